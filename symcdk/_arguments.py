@@ -31,6 +31,10 @@ def real(name: str, value: Any, least: float = -math.inf, below: float | None = 
     return number
 
 
+def memory(limit: Any) -> float:
+    return real("memory_limit", limit, 0, strict=True)
+
+
 def choice(name: str, value: Any, choices: Collection[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}.")

@@ -5,6 +5,8 @@ import time
 
 from . import _arguments
 
+_GRACE = 0.7  # seconds
+
 
 class Deadline:
     def __init__(self, time_limit: float | None = None) -> None:
@@ -22,6 +24,14 @@ class Deadline:
     @property
     def passed(self) -> bool:
         return time.monotonic() >= self._end
+
+    def allows(self, seconds: float) -> bool:
+        """Whether work that cannot be interrupted, and takes so long, would end near enough to the limit."""
+        return seconds <= self.remaining + _GRACE
+
+    def give_up(self) -> None:
+        """Lets the limit count as passed, since the next piece of work is not allowed."""
+        self._end = -math.inf
 
     def share(self, fraction: float) -> "Deadline":
         """A deadline after that fraction of the time that is left."""

@@ -1,5 +1,12 @@
 """The exceptions. Each message names the cause and the cure."""
 
+import functools
+from collections.abc import Callable
+from typing import ParamSpec, TypeVar
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
 
 class Error(Exception):
     """The base of every error that symcdk raises on purpose."""
@@ -27,3 +34,21 @@ class CertificateError(InputError):
 
 class FormatError(InputError):
     """A file cannot be read or written in its format. The message gives the file and, where known, line and column."""
+
+
+def guarded(function: Callable[P, T]) -> Callable[P, T]:
+    """The last line of defence, for sizes and ranges that no estimate has foreseen."""
+
+    @functools.wraps(function)
+    def call(*arguments: P.args, **options: P.kwargs) -> T:
+        try:
+            return function(*arguments, **options)
+        except OverflowError as error:
+            raise SizeError(
+                "The problem's values pass the range of floating point (1e±308): "
+                "change the units, or state tighter bounds on the variables."
+            ) from error
+        except MemoryError as error:
+            raise SizeError("Memory ran out: pass a memory_limit (in bytes) that this machine can spare.") from error
+
+    return call

@@ -7,10 +7,9 @@
 SOLVER_TARGET = 1e-9  # asked of solvers: the last digit that interior-point methods reach in double precision
 FIRST_ORDER_TARGET = 1e-8  # of the builtin solver, whose dual is exactly feasible, so that only the gap is lost
 PRIMAL_RESIDUAL = 1e-6  # moments that violate the relaxation by more are not called optimal
-DUAL_RESIDUAL = 1e-7  # the most that a dual may miss on a moment for which no bound is known
+DUAL_RESIDUAL = 1e-7  # the most that the dual behind a numerical bound may miss on a moment that has no reach
 FAINTEST_SHARE = 1e-2  # nor may it miss more than this of the objective's smallest term, which may fall without end
 MOMENT_HEADROOM = 10.0  # such a miss is charged as if the moment were this many times its computed size
-ROUNDING = 1e-15  # a few units in the last place, charged on each floating-point sum behind a bound
 DEPENDENT_ROW = 1e-7  # an equality this close to the span of the others is dropped, which only relaxes
 DIVERGED = 1e7  # a scaled objective below minus this has no floor that double precision can resolve
 
@@ -19,10 +18,15 @@ OPTIMAL_GAP = 1e-5  # "optimal" means that the bound is this close to the moment
 OPTIMAL_NOISE = 1e-7  # or this close in scaled terms, when rescaling has brought no more digits,
 USABLE_GAP = 1e-4  # and then still this close, relatively; a step of H1 or H2 that is less certain has failed
 BUILTIN_NOISE = 1e-6  # on the thin sets of H2 the builtin solver stalls here, and others take far longer for a digit
+CHECK_LOSS = 1e-7  # a checked bound this close to the numerical one, relatively, leaves nothing to gain
+
+# --- Irrational coefficients
+IRRATIONAL_DIGITS = 60  # they are read to so many, which keeps their error far below all that the checks charge
+IRRATIONAL_BLUR = 1e-50  # in such a problem, a sum this small beside its terms may be 0
 
 # --- Points
-FEASIBLE = 1e-8  # a point may miss a constraint by this: in the user's units, or scaled if that is stricter
-FEASIBLE_ROUNDING = 1e-13  # and by this share of the sum of the terms, which floats cannot resolve
+FEASIBLE = 1e-8  # a numerical point may miss a constraint by this: in the user's units, or scaled if that is stricter
+FEASIBLE_ROUNDING = 1e-13  # a proposal may also miss by this share of the sum of the terms, which floats cannot resolve
 MINIMIZER_GAP = 1e-4  # an extracted point is a minimizer if its value is this close to the bound
 ATOM_DRIFT = 0.05  # polishing may move an atom this far (scaled); further, and it has found another point
 RANK_THRESHOLDS = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)  # tried in turn; safe, since every atom is checked
@@ -41,7 +45,6 @@ DIGITS = 6  # kept when numeric moments are rounded; solvers give about this man
 # --- Global search
 ZERO_VALUE = 1e-6  # an objective value this small counts as 0, where the gap is absolute
 CUT_VIOLATION = 1e-5  # scaled; a cut that is violated by less does not move the bound
-INTEGRALITY = 1e-6  # slack before a derived bound is rounded to an integer
 
 # --- Sizes
 MEMORY_LIMIT = 4e9  # bytes; a laptop has this to spare

@@ -6,13 +6,17 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
 from itertools import groupby
 
 import numpy as np
 
+from .._errors import SizeError
 from .polynomial import Monomial, Polynomial
+
+_MOST_TERMS = 2_000_000  # of one substitution: a few seconds, and under a gigabyte
 
 
 @dataclass(frozen=True)
@@ -55,6 +59,9 @@ class Frame:
     def to_outer(self, z: np.ndarray) -> np.ndarray:
         return self.floats[0] + self.floats[1] * z
 
+    def exactly_outer(self, z: Sequence[Fraction]) -> list[Fraction]:
+        return [c + r * value if c or r != 1 else value for c, r, value in zip(self.center, self.radius, z)]
+
     def to_inner(self, x: np.ndarray) -> np.ndarray:
         return (x - self.floats[0]) / self.floats[1]
 
@@ -72,6 +79,8 @@ class Frame:
         ratios = {i: self._ratios[i] for i in polynomial.variables}
         if all(ratio == (0, 1, 1) for ratio in ratios.values()):
             return polynomial
+        if polynomial.degree > 2:
+            self._check_size(polynomial)
         unit = math.lcm(*{q for _, _, q in ratios.values()})
         linear = {i: (a * unit // q, b * unit // q) for i, (a, b, q) in ratios.items()}
         degree = polynomial.degree
@@ -81,6 +90,14 @@ class Frame:
             for image, value in _expanded(monomial, coefficient * padding[len(monomial)], linear):
                 total[image] = total.get(image, 0) + value
         return Polynomial(total, polynomial.denominator * padding[0])
+
+    def _check_size(self, polynomial: Polynomial) -> None:
+        shifted = {i for i in polynomial.variables if self.center[i]}
+        if (terms := polynomial.divisor_count(shifted)) > _MOST_TERMS:
+            raise SizeError(
+                f"Centring the variables would turn a polynomial of degree {polynomial.degree} into about "
+                f"{Decimal(terms):.3g} terms: name its long products as new variables, with Eq constraints."
+            )
 
 
 def _expanded(monomial: Monomial, factor: int, linear: dict[int, tuple[int, int]]) -> list[tuple[Monomial, int]]:

@@ -95,7 +95,9 @@ def magnitudes(rows: np.ndarray, reach: np.ndarray) -> np.ndarray:
     """Bounds on the monomials' absolute values, given |z| <= reach."""
     with np.errstate(invalid="ignore", over="ignore"):
         values = evaluate(rows, reach)
-    values[np.isnan(values)] = 0.0  # 0·∞: one factor is fixed at 0
+    if not values.min(initial=1.0) > 0:  # only a factor that is fixed at 0 gives 0; an underflow does not
+        fixed = np.append(False, reach == 0)[rows].any(axis=-1)
+        values = np.where(fixed, 0.0, np.where(np.isnan(values), np.inf, np.maximum(values, 1e-300)))
     return values
 
 
@@ -128,15 +130,14 @@ class MonomialTable:
 class Shift:
     """The linear map on coefficients that x = center + radius·z induces.
 
-    The table must hold every divisor of each of its monomials.
+    It is built for the monomials with the numbers `source`, and the table must hold each of their divisors.
     """
 
-    def __init__(self, table: MonomialTable) -> None:
+    def __init__(self, table: MonomialTable, source: np.ndarray) -> None:
         # Each factor of a monomial turns into its center or stays as z; equal outcomes are counted, not repeated.
-        source = np.arange(len(table))
-        kept = np.zeros((len(table), 0), dtype=np.int64)
+        kept = np.zeros((len(source), 0), dtype=np.int64)
         dropped = kept
-        counts: np.ndarray = np.ones(len(table))
+        counts: np.ndarray = np.ones(len(source))
         for column in table.rows.T:
             factor, zero = column[source, None], np.zeros((len(source), 1), dtype=np.int64)
             real = factor[:, 0] > 0
@@ -155,7 +156,8 @@ class Shift:
 
 @lru_cache(maxsize=32)
 def _basis_shift(count: int, degree: int) -> Shift:
-    return Shift(MonomialTable(_pattern(count, degree), count))
+    table = MonomialTable(_pattern(count, degree), count)
+    return Shift(table, np.arange(len(table)))
 
 
 def shift_matrix(center: np.ndarray, radius: np.ndarray, degree: int) -> np.ndarray:

@@ -85,6 +85,38 @@ class Polynomial:
         moved = {tuple(sorted([index[i] for i in m])): c for m, c in self.numerators.items()}
         return Polynomial(moved, self.denominator)
 
+    def derivative(self, index: int) -> Polynomial:
+        terms = {}
+        for monomial, c in self.numerators.items():
+            if index in monomial:
+                at = monomial.index(index)
+                terms[monomial[:at] + monomial[at + 1 :]] = c * monomial.count(index)
+        return Polynomial(terms, self.denominator)
+
+    def by_powers(self, index: int) -> list[Polynomial]:
+        """The coefficients of 1, x, x², ... for this variable x."""
+        parts: dict[int, dict[Monomial, int]] = {}
+        for monomial, c in self.numerators.items():
+            parts.setdefault(monomial.count(index), {})[tuple([i for i in monomial if i != index])] = c
+        return [Polynomial(parts.get(k, {}), self.denominator) for k in range(max(parts, default=0) + 1)]
+
+    def replaced(self, images: Mapping[int, Polynomial]) -> Polynomial:
+        """With each of these variables replaced by its image, all at once."""
+        groups: dict[Monomial, dict[Monomial, int]] = {}
+        for monomial, c in self.numerators.items():
+            kept = tuple([i for i in monomial if i not in images])
+            groups.setdefault(tuple([i for i in monomial if i in images]), {})[kept] = c
+        products: dict[Monomial, Polynomial] = {(): Polynomial.constant(1)}
+        for moved in groups:
+            for length in range(1, len(moved) + 1):
+                if moved[:length] not in products:
+                    products[moved[:length]] = products[moved[: length - 1]] * images[moved[length - 1]]
+        return Polynomial.sum(Polynomial(kept, self.denominator) * products[moved] for moved, kept in groups.items())
+
+    def divisor_count(self, shifted: set[int]) -> int:
+        """The terms that a shift of these variables makes, before equal ones are merged."""
+        return sum(math.prod([m.count(i) + 1 for i in shifted.intersection(m)]) for m in self.numerators)
+
     def squared(self) -> Polynomial:
         terms = list(self.numerators.items())
         total: dict[Monomial, int] = {}
@@ -108,6 +140,18 @@ class Polynomial:
                 c *= whole[i]
             by_degree[len(monomial)] += c
         return sum((Fraction(c, unit**d) for d, c in enumerate(by_degree)), Fraction(0)) / self.denominator
+
+    def gradient(self, point: Sequence[Rational]) -> dict[int, Fraction]:
+        """The exact partial derivatives at a point, by variable."""
+        unit, degree = math.lcm(*{point[i].denominator for i in self.variables}), self.degree
+        whole = {i: point[i].numerator * (unit // point[i].denominator) for i in self.variables}
+        slopes = dict.fromkeys(whole, 0)
+        for monomial, c in self.numerators.items():
+            c *= unit ** (degree - len(monomial))
+            for i in set(monomial):
+                at = monomial.index(i)
+                slopes[i] += math.prod([whole[j] for j in monomial[:at] + monomial[at + 1 :]]) * c * monomial.count(i)
+        return {i: Fraction(slope * unit, self.denominator * unit**degree) for i, slope in slopes.items()}
 
     def __bool__(self) -> bool:
         return bool(self.numerators)

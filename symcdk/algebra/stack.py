@@ -11,6 +11,8 @@ import numpy as np
 from . import monomials
 from .polynomial import Polynomial
 
+_TINY = 5e-324  # a coefficient that underflows keeps its place and its sign
+
 
 @dataclass(frozen=True, eq=False)
 class Stack:
@@ -26,7 +28,7 @@ class Stack:
         coefficients: list[float] = []
         for p in polynomials:
             unit = max(map(abs, p.numerators.values()), default=1) if normalize else p.denominator
-            coefficients += [c / unit for c in p.numerators.values()]
+            coefficients += [c / unit or (_TINY if c > 0 else -_TINY) for c in p.numerators.values()]
         owner = np.repeat(np.arange(len(polynomials)), np.array([len(p) for p in polynomials], dtype=np.int64))
         rows = monomials.to_rows(terms, max(1, max(map(len, terms), default=1)))
         return Stack(rows, np.array(coefficients, dtype=float), owner, len(polynomials))
@@ -81,7 +83,8 @@ class Stack:
         return np.where(sizes > 0, sizes, 1.0)
 
     def normalized(self) -> Stack:
-        return self.with_coefficients(self.coefficients / self.sizes[self.owner])
+        scaled = self.coefficients / self.sizes[self.owner]
+        return self.with_coefficients(np.where(scaled == 0, np.sign(self.coefficients) * _TINY, scaled))
 
     def term_values(self, point: np.ndarray) -> np.ndarray:
         return self.coefficients * monomials.evaluate(self.rows, point)

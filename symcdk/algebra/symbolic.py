@@ -18,7 +18,6 @@ from .decimals import shortest
 from .polynomial import Monomial, Polynomial
 
 VARIABLE_TYPES = (sp.Symbol, sp.Indexed, MatrixElement)
-_IRRATIONAL_DIGITS = 30  # well past double precision, so the solver sees the nearest float
 _LARGEST_BITS = 500  # products of two coefficients must still fit a float
 
 
@@ -215,7 +214,7 @@ class Reader:
     def _number(self, node: sp.Expr) -> Polynomial:
         value = without_floats(node).doit()
         if not value.is_Rational:
-            value = value.evalf(_IRRATIONAL_DIGITS)
+            value = value.evalf(tol.IRRATIONAL_DIGITS)
             if not (value.is_Float or value.is_Rational):
                 shown = "NaN" if node is sp.nan else brief(node)
                 raise InputError(f"The coefficient {shown} is not a finite real number: check the data behind it.")

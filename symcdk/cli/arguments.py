@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 from .._errors import InputError
 from .._version import __version__
-from ..relaxation.relaxation import SPARSITIES
+from ..relaxation.planning import SPARSITIES
 from ..sdp.solvers import NAMES
 from .outputs import extension
 
@@ -44,9 +44,9 @@ exit codes (with several files, the highest):
 """
 _COMMANDS = {
     "relax": (
-        "a valid bound, from the moment relaxation",
-        "Solve the moment relaxation. Its bound is valid, and where the relaxation is\n"
-        "exact, the optimal points are shown.",
+        "a bound, from the moment relaxation",
+        "Solve the moment relaxation. The bound comes with its evidence, and where the\n"
+        "relaxation is exact, the optimal points are shown.",
         ["relax problem.pop", "relax problem.pop --order 2 --json", "relax problem.pop -o relaxation.dat-s"],
     ),
     "strengthen": (
@@ -61,7 +61,7 @@ _COMMANDS = {
     ),
     "solve": (
         "the global optimum, by branch and bound",
-        "Find the global optimum: a checked point, and a valid bound within the gap of it.",
+        "Find the global optimum: a feasible point, and a bound within the gap of it.",
         ["solve problem.pop", "solve *.lp --jobs 4 --time-limit 60 -o 'results/{name}.json'"],
     ),
     "certify": (
@@ -185,6 +185,7 @@ def _command_parser(name: str) -> _Parser:
         add("--gap", type=_number, metavar="G", help="stop when bound and value are this close, relatively "
             "(default: 1e-4)")  # fmt: skip
         add("--max-nodes", type=_count, metavar="N", help="stop after this many nodes")
+        add("--memory-limit", type=_bytes, metavar="SIZE", help="stop where the search needs more (default: 4G)")
     elif name != "check":
         _add_relaxation(parser, "relaxation, for .dat-s" if name == "convert" else "relaxation", name != "convert")
     return parser

@@ -19,7 +19,7 @@ from .summaries import Summary
 
 _RELAXATION = ("order", "sparsity", "memory_limit")
 _SHORTENED = (".tex", ".html")
-_SEARCH = ("gap", "time_limit", "max_nodes", "progress")
+_SEARCH = ("gap", "time_limit", "max_nodes", "memory_limit", "progress")
 _H1_ONLY = ("epsilon", "gap", "max_iterations")
 
 
@@ -107,7 +107,8 @@ def _strengthen(path: str, arguments: Namespace) -> Outcome:
     result, verification = function(problem, **options), None
     if arguments.verify and result.stop_reason != "interrupted":
         with suppress(KeyboardInterrupt):
-            verification = verify(result, time_limit=_left(deadline, arguments), progress=arguments.progress)
+            limits = {"time_limit": _left(deadline, arguments), **_given(arguments, "memory_limit")}
+            verification = verify(result, progress=arguments.progress, **limits)
     summary = summaries.of_strengthening(result, verification)
     if arguments.cut is not None:
         cuts = result.sublevels

@@ -10,6 +10,7 @@ import sympy as sp
 
 from .. import _tolerances as tol
 from .._display import counted
+from .._evidence import MEANINGS, caveat, standing
 from ..algebra.decimals import float_below
 from ..model.problem import Problem
 from ..proofs.certificate import Certificate
@@ -68,10 +69,14 @@ def _heading(problem: Problem, status: str) -> Summary:
     return Summary(data, [("problem", repr(problem).removeprefix("<Problem: ").removesuffix(">"))])
 
 
-def _bound(bound: float, problem: Problem) -> tuple[str, str]:
+def _bound(result: Solution | Optimum | Strengthening, problem: Problem) -> list[tuple[str, str]]:
     side = "lower" if problem.sense == "min" else "upper"
-    remark = f" (a valid {side} bound)" if math.isfinite(bound) else ""
-    return "bound", safe_decimal(bound, problem.sense) + remark
+    remark = f" (a {standing(result.evidence)} {side} bound)" if math.isfinite(result.bound) else ""
+    return [("bound", safe_decimal(result.bound, problem.sense) + remark), _evidence(result.evidence)]
+
+
+def _evidence(word: str) -> tuple[str, str]:
+    return "evidence", f"{word} ({MEANINGS[word]})"
 
 
 def _best(value: float | None, point: Point | None) -> list[tuple[str, str]]:
@@ -91,6 +96,7 @@ def of_solution(solution: Solution, points: list[Point], reason: str) -> Summary
         value = float(problem._objective([points[0][variable] for variable in problem.variables]))
     summary.data |= {
         "bound": _number(solution.bound),
+        "evidence": solution.evidence,
         "value": value,
         "point": _named(points[0] if points else None),
         "minimizers": [_named(point) for point in points],
@@ -102,7 +108,7 @@ def of_solution(solution: Solution, points: list[Point], reason: str) -> Summary
     summary.lines += [
         ("relaxation", f"order {solution.order}, {solution.sparsity}, solver {solution.solver}"),
         ("status", solution.status),
-        _bound(solution.bound, problem),
+        *_bound(solution, problem),
     ]
     if points:
         summary.lines += _best(value, points[0]) + [("point", _coordinates(p)) for p in points[1:_MOST_POINTS]]
@@ -118,13 +124,14 @@ def of_optimum(optimum: Optimum) -> Summary:
     summary = _heading(optimum.problem, optimum.status)
     summary.data |= {
         "bound": _number(optimum.bound),
+        "evidence": optimum.evidence,
         "value": _number(optimum.value),
         "point": _named(optimum.point),
         "gap": _number(optimum.gap),
         "nodes": optimum.nodes,
         "message": as_flags(optimum.message),
     }
-    summary.lines += [("status", optimum.status), _bound(optimum.bound, optimum.problem)]
+    summary.lines += [("status", optimum.status), *_bound(optimum, optimum.problem)]
     if optimum.status != "infeasible":
         summary.lines += _best(optimum.value, optimum.point)
     if optimum.value is not None and math.isfinite(optimum.gap):
@@ -141,6 +148,7 @@ def of_strengthening(result: Strengthening, verification: Verification | None) -
     summary, verdict = _heading(problem, result.status), verification.verdict if verification else None
     summary.data |= {
         "bound": _number(result.bound),
+        "evidence": result.evidence,
         "heuristic_bound": _number(result.heuristic_bound),
         "proven": verdict == "proven",
         "value": _number(result.value),
@@ -153,17 +161,17 @@ def of_strengthening(result: Strengthening, verification: Verification | None) -
         "stop_reason": result.stop_reason,
         "message": as_flags(result.message),
     }
-    standing = {
-        None: "not proven: the cuts may have removed the optimum",
-        "undecided": "not proven: the search ended first",
+    fate = {
+        None: f"{caveat(result.evidence)}: the cuts may have removed the optimum",
+        "undecided": f"{caveat(result.evidence)}: the search ended first",
         "refuted": "refuted: it is not a bound",
         "proven": f"proven by branch and bound, to a relative {tol.OVERSHOOT:g}",
     }[verdict]
     summary.lines += [
         ("method", f"{result.method}, order {result.order}, {result.sparsity}, {counted(steps, 'step')}"),
         ("status", result.status),
-        _bound(result.bound, problem),
-        ("heuristic bound", f"{safe_decimal(result.heuristic_bound, problem.sense)} ({standing})"),
+        *_bound(result, problem),
+        ("heuristic bound", f"{safe_decimal(result.heuristic_bound, problem.sense)} ({fate})"),
         *_best(result.value, result.point),
     ]
     if result.value is not None and math.isfinite(result.gap):
@@ -175,11 +183,12 @@ def of_strengthening(result: Strengthening, verification: Verification | None) -
         summary.data["verdict"] = verdict
         summary.data["verification"] = {
             "bound": _number(verification.bound),
+            "evidence": verification.evidence,
             "value": _number(verification.value),
             "point": _named(verification.point),
             "message": as_flags(verification.message),
         }
-        summary.lines.append(("verdict", f"{verdict}. {as_flags(verification.message)}"))
+        summary.lines.append(("verdict", f"{verdict} ({verification.evidence}). {as_flags(verification.message)}"))
         if verdict == "refuted":
             summary.lines += [(f"better {k}", text) for k, text in _best(verification.value, verification.point)]
     return summary
@@ -193,7 +202,8 @@ def _claim(certificate: Certificate) -> tuple[dict[str, Any], str]:
         bound = None
     side, short = ">=" if least else "<=", safe_decimal(exact, certificate.problem.sense)
     rounded = "" if Fraction(short) == exact else f" (exactly, {side} {exact})"
-    return {"bound": bound, "exact_bound": str(exact)}, f"objective {side} {short} at every feasible point{rounded}"
+    numbers = {"bound": bound, "exact_bound": str(exact), "evidence": certificate.evidence}
+    return numbers, f"objective {side} {short} at every feasible point{rounded}"
 
 
 def of_certificate(certificate: Certificate, solution: Solution) -> Summary:
@@ -203,13 +213,14 @@ def of_certificate(certificate: Certificate, solution: Solution) -> Summary:
         ("relaxation", f"order {solution.order}, {solution.sparsity}, solver {solution.solver}"),
         ("status", "proven"),
         ("proves", claim),
+        _evidence(certificate.evidence),
     ]
     return summary
 
 
 def of_no_certificate(problem: Problem, reason: str) -> Summary:
     summary = _heading(problem, "failed")
-    summary.data |= {"bound": None, "exact_bound": None, "message": reason}
+    summary.data |= {"bound": None, "exact_bound": None, "evidence": None, "message": reason}
     return Summary(summary.data, [*summary.lines, ("status", "failed"), ("note", reason)], answered=False)
 
 
@@ -224,5 +235,6 @@ def of_check(certificate: Certificate, statement: str, fault: str | None) -> Sum
         shown.append("(abridged: --json has all, and --problem compares it with a file)")
     summary.lines += [("", "  " + line) for line in shown]
     summary.lines += [("status", summary.data["status"]), ("note", fault) if fault else ("proves", claim)]
+    summary.lines += [] if fault else [_evidence(certificate.evidence)]
     summary.answered = not fault
     return summary

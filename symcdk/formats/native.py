@@ -47,6 +47,7 @@ def _dump_solution(solution: Solution) -> dict[str, Any]:
     return {
         "status": solution.status,
         "bound": real(solution.bound),
+        "evidence": solution.evidence,
         "message": solution.message,
         "order": solution.order,
         "sparsity": solution.sparsity,
@@ -74,8 +75,13 @@ def _dump_step(step: Step) -> dict[str, Any]:
 
 
 def _dump_outcome(result: Strengthening | Optimum | Verification) -> dict[str, Any]:
-    point = by_name(result.point)
-    return {"bound": real(result.bound), "value": real(result.value), "point": point, "message": result.message}
+    return {
+        "bound": real(result.bound),
+        "evidence": result.evidence,
+        "value": real(result.value),
+        "point": by_name(result.point),
+        "message": result.message,
+    }
 
 
 def _dump_strengthening(result: Strengthening) -> dict[str, Any]:
@@ -117,6 +123,7 @@ def _dump_certificate(certificate: Certificate) -> dict[str, Any]:
     terms = [[tree(sp.sympify(part, strict=True)) for part in term] for term in certificate.terms]
     return {
         "bound": exact(certificate.bound),
+        "evidence": certificate.evidence,
         "problem": _dump_problem(certificate.problem),
         "terms": [{"multiplier": multiplier, "constraint": constraint} for multiplier, constraint in terms],
     }
@@ -166,6 +173,7 @@ class _Loader:
             (minimizers, field["minimizers_reason"].text()),
             status=field["status"].choice(_STATUSES),
             bound=field["bound"].bound(),
+            evidence=field.evidence(),
             solver=field["solver"].text(),
             message=field["message"].text(),
         )
@@ -186,6 +194,7 @@ class _Loader:
     def _outcome(self, field: Field) -> dict[str, Any]:
         return {
             "bound": field["bound"].bound(),
+            "evidence": field.evidence(),
             "value": field["value"].optional(Field.real),
             "point": field["point"].optional(self._symbols.point),
             "message": field["message"].text(),

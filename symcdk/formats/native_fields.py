@@ -10,6 +10,7 @@ from fractions import Fraction
 from typing import Any, TypeVar
 
 from .._errors import FormatError
+from .._evidence import NUMERICAL, WORDS
 
 T = TypeVar("T")
 
@@ -91,6 +92,10 @@ class Field:
         if not isinstance(self.value, str) or self.value not in choices:
             raise self.wrong(f"must be one of {', '.join(map(repr, choices))}")
         return self.value
+
+    def evidence(self) -> str:
+        """Of this object. One that was saved without it has shown no more than "numerical"."""
+        return self.get("evidence", NUMERICAL).choice(WORDS)
 
     def flag(self) -> bool:
         self.require(isinstance(self.value, bool), "must be true or false")

@@ -118,7 +118,12 @@ def dump_sublevel(sublevel: SublevelSet) -> dict[str, Any]:
         {"level": exact(cut.limits[0][1]), "kernel": cut.kernel, "polynomial": dump_christoffel(cut.polynomial)}
         for cut in sublevel._cuts
     ]
-    return {"proven": sublevel.proven, "arguments": names(sublevel.variables), "parts": parts}
+    return {
+        "proven": sublevel.proven,
+        "evidence": sublevel.evidence,
+        "arguments": names(sublevel.variables),
+        "parts": parts,
+    }
 
 
 def load_sublevel(field: Field, symbols: Symbols) -> SublevelSet:
@@ -128,4 +133,4 @@ def load_sublevel(field: Field, symbols: Symbols) -> SublevelSet:
         lam, level = load_christoffel(part["polynomial"], symbols), part["level"].positive()
         part.require(known.issuperset(lam.variables), "has a variable that is not among the set's arguments")
         cuts.append(lam._cut(level, part["kernel"].choice(KERNEL_RULES)))
-    return SublevelSet(cuts, variables, field["proven"].flag())
+    return SublevelSet(cuts, variables, field["proven"].flag(), field.evidence())

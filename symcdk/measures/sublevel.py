@@ -13,6 +13,7 @@ import sympy as sp
 
 from .._display import Displayed, counted, listed
 from .._errors import InputError
+from .._evidence import NUMERICAL
 from ..algebra.symbolic import rational, sum_of_squares
 from .moments import as_points
 from .squares import Squares
@@ -35,8 +36,14 @@ class SublevelSet(Displayed):
     Get one from `Christoffel.sublevel` or `enclose`, and put it into a `Problem` as it is.
     """
 
-    def __init__(self, cuts: Sequence[Cut], variables: tuple[sp.Expr, ...] | None = None, proven: bool = False) -> None:
-        self._cuts, self._proven = tuple(cuts), proven
+    def __init__(
+        self,
+        cuts: Sequence[Cut],
+        variables: tuple[sp.Expr, ...] | None = None,
+        proven: bool = False,
+        evidence: str = NUMERICAL,
+    ) -> None:
+        self._cuts, self._proven, self._evidence = tuple(cuts), proven, evidence
         self._variables = self._cuts[0].polynomial.variables if variables is None else variables
 
     @property
@@ -50,9 +57,14 @@ class SublevelSet(Displayed):
         return self._proven
 
     @property
+    def evidence(self) -> str:
+        """For the claim that the set holds every global minimizer: "numerical" for a heuristic set."""
+        return self._evidence
+
+    @property
     def parts(self) -> tuple[SublevelSet, ...]:
         """The sets of one polynomial each, of which this is the intersection."""
-        return tuple(SublevelSet([cut], proven=self._proven) for cut in self._cuts)
+        return tuple(SublevelSet([cut], proven=self._proven, evidence=self._evidence) for cut in self._cuts)
 
     def _only(self, what: str) -> Cut:
         if len(self._cuts) != 1:
@@ -131,7 +143,7 @@ class SublevelSet(Displayed):
         return low, high
 
     def __repr__(self) -> str:
-        kind = "proven" if self._proven else "heuristic"
+        kind = f"proven ({self._evidence})" if self._proven else "heuristic"
         level = f"level {float(self.level):.6g}" if len(self._cuts) == 1 else counted(len(self._cuts), "polynomial")
         count = counted(sum(len(cut.limits) for cut in self._cuts), "constraint")
         return f"<SublevelSet in {listed(self._variables)}: {kind}, {level}, {count}>"

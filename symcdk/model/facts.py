@@ -36,21 +36,25 @@ def linear(index: int, root: Fraction | int) -> Polynomial:
     return Polynomial({(index,): root.denominator, (): -root.numerator}, root.denominator)
 
 
+def domains_of(problem: Problem) -> dict[int, str]:
+    return {i: problem._domains[v] for i, v in enumerate(problem.variables) if v in problem._domains}
+
+
+def domain_rows(domains: dict[int, str]) -> list[Row]:
+    """The equalities of the binary and spin variables."""
+    ends = {"binary": 0, "spin": -1}
+    return [Row(linear(i, 1) * linear(i, ends[domain]), True) for i, domain in domains.items() if domain in ends]
+
+
 def facts_of(problem: Problem) -> Facts:
-    domains = {i: problem._domains[v] for i, v in enumerate(problem.variables) if v in problem._domains}
-    return gather(len(problem.variables), problem._rows, domains)
+    return gather(len(problem.variables), problem._rows, domains_of(problem))
 
 
 def gather(count: int, rows: Iterable[Row], domains: dict[int, str]) -> Facts:
     facts = Facts([None] * count, [None] * count, set(domains))
-    pairs = [
-        Row(linear(i, 1) * linear(i, 0 if domain == "binary" else -1), True)
-        for i, domain in domains.items()
-        if domain != "integer"
-    ]
     inequalities: dict[Polynomial, Polynomial] = {}
     equalities: dict[Polynomial, Polynomial] = {}
-    for polynomial, equality in [*pairs, *rows]:
+    for polynomial, equality in [*domain_rows(domains), *rows]:
         terms = polynomial.numerators
         constant = terms.get((), 0)
         if len(terms) == bool(constant):

@@ -4,22 +4,42 @@ import numpy as np
 
 from ..algebra import monomials
 from ..algebra.stack import Stack
+from ..sdp.verified import gamma
 
 Interval = tuple[np.ndarray, np.ndarray]
-_OUTWARD = 1e-13  # share of the magnitudes in a sum that is given up to rounding
+_OUTWARD = 1e-13  # share of a magnitude that is given up to the rounding of a power or a root
 _HUGE = 1e30  # a bound beyond this says nothing
+_TINY = 1e-150  # the product of two such numbers does not underflow
+
+
+def _in_range(low: np.ndarray, high: np.ndarray) -> Interval:
+    """Widened, so that the next product cannot underflow, and overflows only outward."""
+    return (
+        np.where(np.abs(low) < _TINY, -_TINY * (low < 0), np.minimum(low, 1 / _TINY)),
+        np.where(np.abs(high) < _TINY, _TINY * (high > 0), np.maximum(high, -1 / _TINY)),
+    )
 
 
 def _product(a: Interval, b: Interval) -> Interval:
     corners = np.array([a[0] * b[0], a[0] * b[1], a[1] * b[0], a[1] * b[1]])
     corners[np.isnan(corners)] = 0.0
-    return corners.min(axis=0), corners.max(axis=0)
+    return _in_range(corners.min(axis=0), corners.max(axis=0))
+
+
+def _nonzero(result: np.ndarray, source: np.ndarray) -> np.ndarray:
+    """A result that underflowed keeps its sign."""
+    return np.where((result == 0) & (source != 0), np.copysign(_TINY**2, result), result)
 
 
 def _power(low: np.ndarray, high: np.ndarray, exponent: np.ndarray) -> Interval:
-    a, b = low**exponent, high**exponent
+    a, b = _nonzero(low**exponent, low), _nonzero(high**exponent, high)
     straddles = (exponent % 2 == 0) & (exponent > 0) & (low < 0) & (high > 0)
-    return np.where(straddles, 0.0, np.minimum(a, b)), np.maximum(a, b)
+    return _in_range(np.where(straddles, 0.0, np.minimum(a, b)), np.maximum(a, b))
+
+
+def _rounding(stack: Stack) -> np.ndarray:
+    """For each term, the share of it that covers the rounding of its product and of its polynomial's sum."""
+    return _OUTWARD + gamma(np.bincount(stack.owner) + 8 * stack.rows.shape[1])[stack.owner]
 
 
 def _factors(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -35,6 +55,7 @@ def _factors(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def monomial_ranges(rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Interval:
+    """Up to a rounding for each factor, which the caller must charge."""
     variable, exponent = _factors(rows)
     with np.errstate(all="ignore"):
         low, high = _power(np.append(1.0, lower)[variable], np.append(1.0, upper)[variable], exponent)
@@ -47,8 +68,9 @@ def monomial_ranges(rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> I
 def ceilings(stack: Stack, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
     """Upper bounds on the polynomials over a box."""
     with np.errstate(all="ignore"):
-        tops = _product((stack.coefficients,) * 2, monomial_ranges(stack.rows, lower, upper))[1]
-    return stack.total(tops + _OUTWARD * np.abs(tops))
+        coefficients = _in_range(stack.coefficients, stack.coefficients)
+        tops = _product(coefficients, monomial_ranges(stack.rows, lower, upper))[1]
+        return stack.total(tops + _rounding(stack) * np.abs(tops))
 
 
 class Propagator:
@@ -56,17 +78,19 @@ class Propagator:
         self._stack = stack
         self._variable, self._exponent = _factors(stack.rows)
         self._offset = np.zeros(self._variable.shape)
-        self._coefficients = stack.coefficients.copy()
+        self._rounding, coefficients = _rounding(stack), stack.coefficients.copy()
         # a·x² + b·x is taken as a·(x + b/2a)² - b²/4a, in which x stands once.
         degree, alone = monomials.degrees(stack.rows), np.count_nonzero(self._exponent, axis=1) == 1
         key = stack.owner * (int(stack.rows.max(initial=0)) + 1) + self._variable[:, 0]
         squares, lines = np.flatnonzero(alone & (degree == 2) & (stack.coefficients != 0)), np.flatnonzero(degree == 1)
         _, i, j = np.intersect1d(key[squares], key[lines], return_indices=True)
         a, b = stack.coefficients[squares[i]], stack.coefficients[lines[j]]
-        sound = np.abs(b) < 1e6 * np.abs(a)  # else the completed square cancels its own digits
+        # Else the completed square cancels its own digits, or leaves the range of floats.
+        sound = (np.abs(b) < 1e6 * np.abs(a)) & (np.minimum(np.abs(a), np.abs(b)) > 1e-70) & (np.abs(a) < 1e70)
         squares, lines, a, b = squares[i][sound], lines[j][sound], a[sound], b[sound]
         self._offset[squares, 0] = b / (2 * a)
-        self._coefficients[lines] = -b * b / (4 * a)
+        coefficients[lines] = -b * b / (4 * a)
+        self._coefficients = _in_range(coefficients, coefficients)
         self._variable[lines], self._exponent[lines] = 0, 0
 
     def __call__(self, lower: np.ndarray, upper: np.ndarray, slack: np.ndarray | float = 0.0) -> Interval | None:
@@ -78,12 +102,13 @@ class Propagator:
 
     def _round(self, lower: np.ndarray, upper: np.ndarray, slack: np.ndarray | float) -> Interval | None:
         stack, variable, exponent, offset = self._stack, self._variable, self._exponent, self._offset
-        base = lower[variable] + offset, upper[variable] + offset
+        blur = gamma(0) * np.abs(offset)
+        base = lower[variable] + offset - blur, upper[variable] + offset + blur
         low, high = _power(*base, exponent)
         width = variable.shape[1]
         others = []
         for column in range(width):
-            rest: Interval = (self._coefficients, self._coefficients)
+            rest: Interval = self._coefficients
             for other in range(width):
                 if other != column:
                     rest = _product(rest, (low[:, other], high[:, other]))
@@ -91,7 +116,7 @@ class Propagator:
         tops = _product(others[0], (low[:, 0], high[:, 0]))[1]
         endless = ~np.isfinite(tops)
         tops[endless] = 0.0
-        ceiling = stack.total(tops + _OUTWARD * np.abs(tops)) + slack
+        ceiling = stack.total(tops + self._rounding * np.abs(tops)) + (slack + _OUTWARD * np.abs(slack))
         open_terms = stack.total(endless.astype(float))
         if np.any((ceiling < 0) & (open_terms == 0)):
             return None
@@ -101,8 +126,9 @@ class Propagator:
             usable = (power > 0) & np.isfinite(need)
             positive = usable & ((a > 0) | ((a >= 0) & (b > 0) & (need > 0)))
             negative = usable & ((b < 0) | ((b <= 0) & (a < 0) & (need > 0)))
-            at_least = np.where(positive, need / np.where(need > 0, b, a), -np.inf)
-            at_most = np.where(negative, need / np.where(need > 0, a, b), np.inf)
+            blur = _TINY**2 * (need != 0)  # a quotient may underflow
+            at_least = np.where(positive, need / np.where(need > 0, b, a) - blur, -np.inf)
+            at_most = np.where(negative, need / np.where(need > 0, a, b) + blur, np.inf)
             root = 1 / np.maximum(power, 1)
             least, most = (np.sign(side) * np.abs(side) ** root for side in (at_least, at_most))
             even, hole = power % 2 == 0, least > 0

@@ -1,4 +1,4 @@
-"""Local search, and the check that every reported point passes. All in `near` coordinates."""
+"""Local search in floats, in `near` coordinates. Its points are proposals, which `witness` decides on."""
 
 import importlib.util
 from collections.abc import Iterator
@@ -10,10 +10,10 @@ from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import NEVER, Deadline
 from .._errors import SolverError
-from ..algebra import monomials
 from ..algebra.stack import Stack
 from . import nlp
 from .system import System
+from .witness import Witness, examine
 
 _REPAIR_STEPS = 12
 _DISTANCES = (1, 5, 25, 1000)  # of far-flung starts, in units of the variables' sizes
@@ -34,21 +34,27 @@ def local_solver(name: str) -> str:
 
 class LocalSearch:
     def __init__(self, system: System, solver: str = "scipy") -> None:
-        self.near = near = system.near
-        self._solver = solver
-        self._unit = system.frame.floats[1] / near.frame.floats[1]
-        self._rows = Stack.joined([near.inequalities, near.equalities])
-        self._equality = np.arange(self._rows.count) >= near.inequalities.count
-        sizes = self._rescaled(self._rows).sizes
-        self._allowed, self._resolved = tol.FEASIBLE * np.minimum(1.0, sizes), tol.FEASIBLE * sizes
+        self.system, self.near, self._solver, self.unit = system, system.near, solver, system.unit
+        self._rows = Stack.joined([self.near.inequalities, self.near.equalities])
+        self._equality = np.arange(self._rows.count) >= self.near.inequalities.count
+
+    def examine(self, point: np.ndarray | None, deadline: Deadline = NEVER) -> Witness | None:
+        return None if point is None else examine(self.system, point, self.unit, deadline)
 
     def rescale(self, unit: np.ndarray) -> None:
         """For a search that has narrowed far below the size of the stated box."""
-        self._unit = unit
+        self.unit = unit
         self.__dict__.pop("_program", None)
 
+    def around(self, point: np.ndarray) -> "LocalSearch":
+        """A search in units that suit a point far out."""
+        search = LocalSearch(self.system, self._solver)
+        search.rescale(np.maximum(self.unit, np.abs(point) / 10))
+        return search
+
     def _rescaled(self, stack: Stack) -> Stack:
-        return stack.with_coefficients(stack.coefficients * monomials.evaluate(stack.rows, self._unit))
+        with np.errstate(over="ignore"):
+            return stack.with_coefficients(stack.term_values(self.unit).clip(-1e300, 1e300))
 
     @cached_property
     def _program(self) -> nlp.Smooth:
@@ -60,14 +66,18 @@ class LocalSearch:
         with np.errstate(all="ignore"):
             return float(self.near.objective(point)[0])
 
+    def least_objective(self, point: np.ndarray) -> float:
+        """A little below the objective, by more than its rounding."""
+        with np.errstate(all="ignore"):
+            terms = self.near.objective.term_values(point)
+            return float(terms.sum() - tol.FEASIBLE_ROUNDING * np.abs(terms).sum())
+
     def _excess(self, point: np.ndarray) -> np.ndarray:
         """Each constraint's violation, as a multiple of what is allowed."""
         terms = self._rows.term_values(point)
         values = self._rows.total(terms)
         rounding = tol.FEASIBLE_ROUNDING * self._rows.total(np.abs(terms))
-        doubt = np.maximum(rounding / 100 - self._resolved, 0.0)  # so far out, floats cannot show a constraint to hold
-        allowed = self._allowed + np.minimum(rounding, self._resolved)
-        return (np.where(self._equality, np.abs(values), -values) + doubt) / allowed
+        return np.where(self._equality, np.abs(values), -values) / (self.system.allowed + rounding)
 
     def feasible(self, point: np.ndarray) -> bool:
         near = self.near
@@ -99,7 +109,7 @@ class LocalSearch:
                 if worst <= 1e-3 or frozen.all() or not np.isfinite(worst):
                     break
                 held |= excess > 0
-                slopes = partials(point) * (self._unit * ~frozen)[column] * held[row]
+                slopes = partials(point) * (self.unit * ~frozen)[column] * held[row]
                 norms = np.sqrt(np.bincount(row, slopes**2, rows.count))
                 norms[norms == 0] = np.inf
                 matrix = csr_array((slopes / norms[row], (row, column)), shape=(rows.count, len(point)))
@@ -110,7 +120,7 @@ class LocalSearch:
                     step = np.linalg.lstsq(matrix.toarray(), target, rcond=1e-10)[0]
                 else:
                     step = lsqr(matrix, target, atol=1e-12, btol=1e-12)[0]
-                moved = point + step * self._unit * ~frozen
+                moved = point + step * self.unit * ~frozen
                 point = np.clip(moved, near.lower, near.upper)
                 frozen = frozen | (point != moved)
         return best
@@ -118,7 +128,7 @@ class LocalSearch:
     def _descend(self, start: np.ndarray, lower: np.ndarray, upper: np.ndarray, deadline: Deadline) -> np.ndarray:
         if (lower == upper).all():
             return lower.copy()
-        unit = self._unit
+        unit = self.unit
         method = nlp.ipopt if self._solver == "ipopt" else nlp.scipy_minimize
         with np.errstate(all="ignore"):
             end = method(self._program, np.clip(start, lower, upper) / unit, lower / unit, upper / unit, deadline)
@@ -129,13 +139,13 @@ class LocalSearch:
         return np.where(end == lower / unit, lower, np.where(end == upper / unit, upper, end * unit))
 
     def polished(self, start: np.ndarray, deadline: Deadline = NEVER) -> np.ndarray | None:
-        """A checked local minimizer, with the integers held at the nearest whole numbers."""
+        """A local minimizer, with the integers held at the nearest whole numbers."""
         near, start = self.near, self.snapped(start)
         lower, upper = np.where(near.integer, start, near.lower), np.where(near.integer, start, near.upper)
         return self.repaired(self._descend(start, lower, upper, deadline))
 
     def search(self, start: np.ndarray, deadline: Deadline = NEVER) -> np.ndarray | None:
-        """The best checked point that descent from here finds."""
+        """The best point that descent from here finds."""
         near = self.near
         if not np.isfinite(start).all():
             return None
@@ -148,10 +158,10 @@ class LocalSearch:
         return None if best is None else self.stepped(best, deadline)
 
     def far_and_wide(self, deadline: Deadline = NEVER) -> Iterator[np.ndarray]:
-        """Checked points from starts at several distances, for problems in which no box says where to look."""
+        """Points from starts at several distances, for problems in which no box says where to look."""
         near, random = self.near, np.random.default_rng(0)
         for distance in _DISTANCES if len(near.lower) <= _FEW else _DISTANCES[1:2]:
-            offset = distance * self._unit * random.standard_normal(len(near.lower))
+            offset = distance * self.unit * random.standard_normal(len(near.lower))
             for start in (self.snapped(np.clip(0.0, near.lower, near.upper) + side * offset) for side in (1, -1)):
                 if not deadline.passed:
                     points = self.repaired(start), self.polished(start, deadline)

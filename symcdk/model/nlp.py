@@ -130,18 +130,21 @@ def scipy_minimize(
     if parts["eq"].count > free.sum():
         return _augmented_lagrangian(program, start, in_box, deadline)
     constraints = [{"type": kind, "fun": part, "jac": part.jacobian} for kind, part in parts.items() if part.count]
+
+    def in_time(point: np.ndarray) -> tuple[float, np.ndarray]:
+        if deadline.passed:  # not every SciPy lets a callback stop SLSQP
+            raise TimeoutError(point)
+        return program.value_and_gradient(point)
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SLSQP warns when it steps over a bound
         options = {"ftol": 1e-14, "maxiter": 100}
-        result = minimize(
-            program.value_and_gradient,
-            start,
-            jac=True,
-            method="SLSQP",
-            bounds=box,
-            constraints=constraints,
-            options=options,
-        )
+        try:
+            result = minimize(
+                in_time, start, jac=True, method="SLSQP", bounds=box, constraints=constraints, options=options
+            )
+        except TimeoutError as late:
+            return late.args[0]
     slopes = parts["eq"].jacobian(np.nan_to_num(result.x))
     dependent = len(slopes) > 1 and np.isfinite(slopes).all() and np.linalg.matrix_rank(slopes, 1e-5) < len(slopes)
     if dependent or result.status in (5, 6, 7):  # SLSQP stalls where the equalities' gradients are dependent

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -24,6 +25,15 @@ class Row(NamedTuple):
 
     polynomial: Polynomial
     equality: bool
+
+    @property
+    def is_bound(self) -> bool:
+        return self.polynomial.degree == 1 and len(self.polynomial.variables) == 1
+
+    def miss(self, point: Sequence[Fraction | float]) -> Fraction:
+        """By how much the point violates it, exactly; 0 if it holds."""
+        value = self.polynomial(point)
+        return abs(value) if self.equality or value < 0 else Fraction(0)
 
 
 class Problem(Displayed):
@@ -79,7 +89,9 @@ class Problem(Displayed):
         reader = Reader(ordered, self._max_terms)
         self.__dict__["_objective"] = reader.read(source)
         rows = [self._row(reader, relation) for relation, _ in stated]
-        implied = [(relation, self._row(reader, relation)) for v in ordered for relation in assumed(v)]
+        implied = [
+            (relation, self._row(reader, relation)) for v in ordered for relation in assumed(v, v in self._domains)
+        ]
         known = set(rows) if implied else set()
         for relation, row in implied:
             if row not in known:

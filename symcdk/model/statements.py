@@ -64,8 +64,8 @@ def _scalar_relations(relation: sp.Rel) -> Iterator[sp.Rel]:
         yield relation
 
 
-def assumed(variable: sp.Expr) -> Iterator[sp.Rel]:
-    """The constraints that a symbol's assumptions state."""
+def assumed(variable: sp.Expr, whole: bool) -> Iterator[sp.Rel]:
+    """The constraints that a symbol's assumptions state, given whether it is a whole number."""
     facts = variable.assumptions0
     if len(facts) <= 1 and facts.get("commutative", True):
         return
@@ -78,7 +78,9 @@ def assumed(variable: sp.Expr) -> Iterator[sp.Rel]:
                     f"The symbol {variable} is assumed {fact}, which is not a polynomial constraint: drop the "
                     "assumption (an even number is 2*k for a symbol k with integer=True)."
                 )
-    least = 1 if facts.get("integer") and facts.get("nonzero") else 0
+    least = 1 if whole and facts.get("zero") is False else 0
+    if least and not facts.get("nonnegative") and not facts.get("nonpositive"):
+        yield sp.Ge(variable**2, 1, evaluate=False)
     if facts.get("nonnegative"):
         yield sp.Ge(variable, least, evaluate=False)
     if facts.get("nonpositive"):

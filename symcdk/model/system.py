@@ -11,35 +11,48 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
 
 import numpy as np
 
 from .. import _tolerances as tol
+from .._deadline import NEVER, Deadline
 from ..algebra import decimals
 from ..algebra.frame import Frame
 from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
-from . import bounds, scaling
-from .facts import Facts, facts_of
-from .problem import Problem
+from ..sdp.verified import gamma
+from . import bounds, scaling, written
+from .intervals import Interval
+from .linear import LinearRelaxation, least, least_from_corners
+from .part import Part
+from .problem import Problem, Row
+from .quadratic import Completed
+from .witness import Value
 
 _LOOSE = 8  # stated bounds set the scale, unless the derived ones are this many times tighter
 _RESOLVED = 1e-9  # a derived box narrower than this, relative to where it lies, is a point
 _ZERO, _ONE = Fraction(0), Fraction(1)
 
 
-def gap_unit(value: float, scale: float) -> float:
-    return abs(value) if abs(value) > tol.ZERO_VALUE * scale else scale
+def gap_unit(value: Value, scale: float) -> float:
+    size = abs(decimals.nearest_float(value))
+    return size if size > tol.ZERO_VALUE * scale else scale
 
 
-def relative_gap(value: float, bound: float, scale: float) -> float:
+def relative_gap(value: Value, bound: Value, scale: float) -> float:
     """|value - bound| / |value|, and absolute where the value is 0. `scale` is a system's `value_scale`."""
-    if not (math.isfinite(value) and math.isfinite(bound)):
+    if math.inf in (abs(value), abs(bound)):
         return 0.0 if value == bound else math.inf
-    return abs(value - bound) / gap_unit(value, scale)
+    return abs(decimals.nearest_float(value - bound)) / gap_unit(value, scale)
+
+
+def _dyadic_unit(ends: Sequence[Fraction]) -> Fraction:
+    """A unit near 1 in which short bounds are floats. Beside an unbounded y, y·(x - 3/10) cannot spare a rounding."""
+    odd = math.lcm(*(end.denominator // (end.denominator & -end.denominator) for end in ends))
+    return Fraction(1 << odd.bit_length() - 1, odd) if odd < 2**30 else _ONE
 
 
 @dataclass(frozen=True)
@@ -47,22 +60,50 @@ class Near:
     """The problem in `near` coordinates. Constraints are not normalized, so their values are in the user's units."""
 
     frame: Frame
+    exact_objective: Polynomial
+    rows: list[Row]  # the inequalities, then the equalities, without the bounds
+    stated: tuple[list[Fraction | None], list[Fraction | None]]  # the lower and the upper bounds
     objective: Stack  # without its constant
-    constant: Fraction
-    inequalities: Stack  # without the bounds
+    inequalities: Stack
     equalities: Stack
-    lower: np.ndarray
+    lower: np.ndarray  # stated or derived, and rounded outward
     upper: np.ndarray
+    snug: Interval  # without the bounds that are too crude to set a scale
     integer: np.ndarray
+
+    @cached_property
+    def constant(self) -> Fraction:
+        return self.exact_objective.coefficient(())
+
+    @cached_property
+    def is_open(self) -> np.ndarray:
+        """The mask of the variables that lack a bound."""
+        return np.isinf(self.upper - self.lower)
+
+    def outer(self, index: int, value: float) -> Fraction:
+        """A coordinate in the user's units."""
+        return self.frame.center[index] + self.frame.radius[index] * Fraction(value)
 
 
 class System:
-    def __init__(self, objective: Polynomial, facts: Facts) -> None:
-        self.objective, self.facts, self.count = objective, facts, len(facts.lower)
+    def __init__(self, part: Part, deadline: Deadline = NEVER, floor: Value = -math.inf) -> None:
+        """`deadline` ends the search for derived bounds. `floor` is what the objective shows as it was written."""
+        self.part, self.objective, self.facts, self.count = part, part.objective, part.facts(), len(part.indices)
+        self._deadline, self.floor = deadline, floor
 
     @staticmethod
-    def of(problem: Problem) -> System:
-        return System(problem._objective if problem.sense == "min" else -problem._objective, facts_of(problem))
+    def of(problem: Problem, deadline: Deadline = NEVER) -> System:
+        return System(Part.of(problem), deadline, written.floor_of(problem))
+
+    def below(self, ceiling: Fraction, deadline: Deadline) -> System:
+        """With the constraint that the objective is at most the ceiling, which may bound the variables."""
+        return System(replace(self.part, rows=[*self.part.rows, Row(-self.objective + ceiling, False)]), deadline)
+
+    @cached_property
+    def shiftable(self) -> bool:
+        """Whether the polynomials stay of a moderate size when every variable is shifted."""
+        polynomials = [p for p in (self.objective, *self.facts.inequalities, *self.facts.equalities) if p.degree > 2]
+        return sum(p.divisor_count(p.variables) for p in polynomials) <= tol.MAX_TERMS
 
     @cached_property
     def _stated(self) -> list[tuple[Fraction, Fraction] | None]:
@@ -89,9 +130,9 @@ class System:
                     origin[i], unit[i] = box[0], width
                     continue
                 size[i] = float(width) if width > 0 else abs(float(box[0])) or 1.0
-                if min(abs(box[0]), abs(box[1])) > 2 * width:
+                if min(abs(box[0]), abs(box[1])) > 2 * width and self.shiftable:
                     origin[i] = box[0]
-        if free := {i for i, box in enumerate(self._stated) if not box}:
+        if (free := {i for i, box in enumerate(self._stated) if not box}) and self.shiftable:
             for i in free:  # the point of a half-line that is nearest to 0
                 origin[i] = max(facts.lower[i] or _ZERO, _ZERO) + min(facts.upper[i] or _ZERO, _ZERO)
             shaping = [self.objective, *facts.equalities, *(g for g in facts.inequalities if g.degree > 1)]
@@ -99,40 +140,52 @@ class System:
             found = scaling.origins(shaping, half_spaces, Frame(tuple(origin), tuple(unit)), free, size)
             for i in free:
                 origin[i] = Fraction(round(found[i])) if i in facts.integers else found[i]
+        return self._framed(origin, unit)
+
+    def _framed(self, origin: Sequence[Fraction], unit: Sequence[Fraction]) -> Frame:
+        facts, unit = self.facts, list(unit)
+        for i in set(range(self.count)) - facts.integers - set(facts.two_valued) if not all(self._stated) else ():
+            unit[i] = _dyadic_unit([end - origin[i] for end in (facts.lower[i], facts.upper[i]) if end is not None])
         return Frame(tuple(origin), tuple(unit))
 
     @cached_property
     def _derived(self) -> tuple[Near, bool]:
         """A box that turns out to lie far from the origin that was guessed moves that origin."""
         near, empty = self._derive(self._near_frame)
+        lower, upper = near.snug
         with np.errstate(invalid="ignore"):
-            width = near.upper - near.lower
-            astray = (width > _RESOLVED * np.abs(near.frame.to_outer(near.lower))) & (
-                np.minimum(np.abs(near.lower), np.abs(near.upper)) > _LOOSE * width
+            width = upper - lower
+            astray = (width > _RESOLVED * np.abs(near.frame.to_outer(lower))) & (
+                np.minimum(np.abs(lower), np.abs(upper)) > _LOOSE * width
             )
-        if empty or not astray.any():
+        if empty or not astray.any() or not self.shiftable:
             return near, empty
         origin = list(near.frame.center)
         for i in np.flatnonzero(astray).tolist():
             step = _ONE if near.integer[i] else decimals.step(width[i], 1)
-            origin[i] = round((origin[i] + Fraction(near.lower[i])) / step) * step
-        return self._derive(Frame(tuple(origin), near.frame.radius))
+            origin[i] = round(near.outer(i, lower[i]) / step) * step
+        return self._derive(self._framed(origin, near.frame.radius))
 
     def _derive(self, frame: Frame) -> tuple[Near, bool]:
         facts = self.facts
         objective = frame.substitute(self.objective)
-        inequalities = Stack.of([frame.substitute(p) for p in facts.inequalities])
-        equalities = Stack.of([frame.substitute(p) for p in facts.equalities])
-        lower, upper = (
-            np.array([end if b is None else float((b - c) / r) for b, c, r in zip(side, frame.center, frame.radius)])
-            for side, end in ((facts.lower, -math.inf), (facts.upper, math.inf))
+        rows = [Row(frame.substitute(p), False) for p in facts.inequalities]
+        rows += [Row(frame.substitute(p), True) for p in facts.equalities]
+        inequalities, equalities = (Stack.of([p for p, marked in rows if marked == kind]) for kind in (False, True))
+        lows, highs = (
+            [None if b is None else (b - c) / r for b, c, r in zip(side, frame.center, frame.radius)]
+            for side in (facts.lower, facts.upper)
         )
+        lower = np.array([-math.inf if b is None else decimals.float_below(b) for b in lows])
+        upper = np.array([math.inf if b is None else decimals.float_above(b) for b in highs])
         integer = np.zeros(self.count, dtype=bool)
         integer[list(facts.integers | set(facts.two_valued))] = True
-        rows = bounds.as_inequalities(inequalities, equalities).normalized()
-        box = None if facts.empty else bounds.derive(rows, lower, upper, integer)
-        stack, constant = Stack.of([objective.without_constant()]), objective.coefficient(())
-        return Near(frame, stack, constant, inequalities, equalities, *(box or (lower, upper)), integer), box is None
+        box = snug = None if facts.empty else bounds.derive(rows, (lower, upper), integer, self._deadline, crude=False)
+        if snug and np.isinf(snug).any() and any(row.polynomial.degree > 1 for row in rows):
+            box = bounds.derive(rows, snug, integer, self._deadline)
+        floats = Stack.of([objective.without_constant()]), inequalities, equalities
+        snug = snug or (lower, upper)
+        return Near(frame, objective, rows, (lows, highs), *floats, *(box or snug), snug, integer), box is None
 
     @property
     def near(self) -> Near:
@@ -150,7 +203,7 @@ class System:
             return [box if box and box[0] < box[1] else None for box in self._stated]
         near, result = self.near, []
         for i, stated in enumerate(self._stated):
-            low, high = float(near.lower[i]), float(near.upper[i])
+            low, high = (float(side[i]) for side in near.snug)
             origin, width = near.frame.center[i], high - low
             resolved = math.isfinite(width) and width > _RESOLVED * max(abs(low), abs(high), abs(float(origin) + low))
             wide = stated is not None and stated[0] < stated[1]
@@ -160,9 +213,7 @@ class System:
                 result.append(stated)
             elif resolved:
                 step = decimals.step(width, 4)
-                result.append(
-                    (round((origin + Fraction(low)) / step) * step, round((origin + Fraction(high)) / step) * step)
-                )
+                result.append((round(near.outer(i, low) / step) * step, round(near.outer(i, high) / step) * step))
             else:
                 result.append(None)
         return result
@@ -174,8 +225,9 @@ class System:
         if free := {i for i, box in enumerate(self.box) if not box}:
             near = self.near
             for i in free:
-                pinned = math.isfinite(near.upper[i] - near.lower[i])
-                center[i] = near.frame.center[i] + (decimals.rounded(near.lower[i], 6) if pinned else 0)
+                pinned = math.isfinite(near.snug[1][i] - near.snug[0][i])
+                offset = near.outer(i, near.snug[0][i]) - near.frame.center[i] if pinned else _ZERO
+                center[i] = near.frame.center[i] + decimals.rounded(offset, 6)
             known = np.array([float(r) for r in radius])
             shift = np.array([float(c) if i in free else 0.0 for i, c in enumerate(center)])
             sizes = scaling.sizes(self._shaping(Frame(tuple(center), (_ONE,) * self.count)), free, known, shift)
@@ -206,19 +258,51 @@ class System:
         radius = (2 * r if box else Fraction(10) ** round(math.log10(r)) for box, r in zip(self.box, frame.radius))
         return Frame(center, tuple(radius))
 
-    def reach(self, frame: Frame) -> np.ndarray:
-        """Bounds on |z| over the feasible set, in the coordinates of a frame."""
+    def reach(self, frame: Frame, snug: bool = False) -> np.ndarray:
+        """Bounds on |z| over the feasible set, in the coordinates of a frame; with `snug`, no crude ones."""
         if self._is_box and frame is self.frame:
             return np.ones(self.count)
         near = self.near
         inner = frame.seen_from(near.frame)
-        ends = np.abs([inner.to_inner(near.lower), inner.to_inner(near.upper)])
-        return ends.max(axis=0, initial=0.0) * (1 + 1e-12) + 1e-12
+        (center, radius), ends = inner.floats, np.array(near.snug if snug else (near.lower, near.upper))
+        with np.errstate(over="ignore"):
+            return ((np.abs(ends - center) + gamma(0) * (np.abs(ends) + np.abs(center))) / radius).max(axis=0) + 1e-12
+
+    @cached_property
+    def completed(self) -> Completed | None:
+        """The objective in `near` coordinates as a sum of squares, if it is a convex quadratic."""
+        return Completed.of(self.near.exact_objective)
+
+    @cached_property
+    def plain_floor(self) -> Value:
+        """A bound that needs no SDP. Unlike a check in floats, these means see terms cancel exactly."""
+        near, box = self.near, (self.near.lower, self.near.upper)
+        floors = [self.floor, least(self.completed.rest, box) if self.completed else -math.inf]
+        if near.is_open.any() and self.shiftable:
+            floors.append(least_from_corners(near.exact_objective, *near.stated))
+        if near.is_open.any() and near.rows:
+            floors.append(LinearRelaxation(near.rows, box).floor(near.exact_objective, self._deadline))
+        return max(floors)
+
+    @cached_property
+    def unit(self) -> np.ndarray:
+        """The size of each variable, in `near` coordinates."""
+        return self.frame.floats[1] / self.near.frame.floats[1]
+
+    @cached_property
+    def allowed(self) -> np.ndarray:
+        """By how much a point that is feasible within tolerance may miss each of `near.rows`."""
+        rows = Stack.joined([self.near.inequalities, self.near.equalities])
+        with np.errstate(over="ignore"):
+            return tol.FEASIBLE * np.minimum(1.0, rows.with_coefficients(rows.term_values(self.unit)).sizes)
 
     @cached_property
     def value_scale(self) -> float:
         """1, or the size of the objective over the box if that is smaller: the unit of absolute tolerances."""
-        return min(1.0, float(self.inner_objective.without_constant().size))
+        if self.shiftable:
+            return float(min(_ONE, self.inner_objective.without_constant().size)) or 1e-300
+        with np.errstate(over="ignore"):
+            return min(1.0, float(np.abs(self.near.objective.term_values(self.unit)).max(initial=0.0)) or 1.0)
 
     def dual_noise(self, size: float) -> float:
         """What a dual may miss on an unbounded moment, when the objective is divided by `size`."""
@@ -228,8 +312,9 @@ class System:
     def _faintest(self) -> float:
         """The smallest of the objective's terms that no box holds, as written, at the size of the variables."""
         near, objective = self.near, self.near.objective
-        sizes = np.abs(objective.term_values(self.frame.floats[1] / near.frame.floats[1]))
-        is_open = np.append(False, np.isinf(near.upper - near.lower))[objective.rows].any(axis=1)
+        with np.errstate(over="ignore"):
+            sizes = np.abs(objective.term_values(self.unit))
+        is_open = np.append(False, near.is_open)[objective.rows].any(axis=1)
         noise = 1e-11 * sizes.max(initial=0.0) if any(near.frame.center) else 0.0  # left by a rounded shift
         return float(sizes[is_open & (sizes > noise)].min(initial=math.inf))
 
@@ -239,4 +324,4 @@ class System:
 
     def value(self, point: Sequence[float] | np.ndarray) -> float:
         """The objective at a point in the user's units, without cancellation."""
-        return float(self.objective(np.asarray(point, dtype=float).tolist()))
+        return decimals.nearest_float(self.objective(np.asarray(point, dtype=float).tolist()))

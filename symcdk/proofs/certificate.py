@@ -11,6 +11,7 @@ import sympy as sp
 from .._deferred import Deferred
 from .._display import Displayed
 from .._errors import Error
+from .._evidence import EXACT
 from ..algebra.polynomial import Polynomial
 from ..algebra.symbolic import Reader
 from ..model.facts import facts_of, linear
@@ -30,6 +31,11 @@ class Certificate(Displayed):
     problem: Problem
     bound: sp.Rational
     terms: Deferred[tuple[Term, ...]] = Deferred()
+
+    @property
+    def evidence(self) -> str:
+        """Always "exact": an identity over the rationals, which `verify` checks."""
+        return EXACT
 
     @property
     def identity(self) -> sp.Expr:

@@ -10,7 +10,7 @@ import sympy as sp
 
 from .. import _arguments
 from .._deadline import Deadline
-from .._errors import CertificateError
+from .._errors import CertificateError, guarded
 from ..algebra import decimals
 from ..algebra.polynomial import Polynomial
 from ..algebra.symbolic import rational, sum_of_squares, to_expression
@@ -29,6 +29,7 @@ _FIRST_LOSS = 2e-7  # the share of the bound that is first given up for room
 _LEAST_ROOM, _MOST_ROOM = 1e-9, 1e-4  # scaled; below the first, a solver's own error fills the room
 
 
+@guarded
 def certify(solution: Solution, *, time_limit: float | None = None) -> Certificate:
     """A rational bound just short of the solution's, with an identity that proves it.
 
@@ -52,7 +53,9 @@ def certify(solution: Solution, *, time_limit: float | None = None) -> Certifica
             "rational, or by a variable (s with Eq(s**2, 2) and s >= 0 for sqrt(2))."
         )
     solved = solution._solved
-    if solved is None:  # read from a file, which keeps no dual
+    if solved is not None and solved.points:  # the bound came from elsewhere
+        solved = solved.scaled.solve_zooming("auto", deadline)
+    elif solved is None:  # read from a file, which keeps no dual
         sparsity = "dense+term" if solution.sparsity == "term" else solution.sparsity
         scaled = relax(problem, solution.order, sparsity=sparsity)._scaled
         solved = scaled.solve_zooming("auto", deadline)

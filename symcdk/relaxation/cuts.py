@@ -11,6 +11,7 @@ from ..algebra.frame import Frame
 from ..algebra.stack import Stack
 from ..measures.squares import Squares
 from ..measures.sublevel import Cut
+from ..sdp.verified import gamma
 
 
 @lru_cache(maxsize=32)
@@ -30,6 +31,15 @@ def expanded(squares: Squares, indices: Sequence[int], frame: Frame) -> tuple[np
     rows, entry = _products(len(indices), squares.degree)
     labels = np.array([0, *(i + 1 for i in indices)])
     return np.sort(labels[rows], axis=1), np.bincount(entry, squares.gram(frame).ravel())
+
+
+def expanded_with_errors(squares: Squares, indices: Sequence[int], frame: Frame) -> tuple[np.ndarray, ...]:
+    """With the most that rounding has changed each coefficient: a share of what it would be if nothing cancelled."""
+    rows, coefficients = expanded(squares, indices, frame)
+    center, radius = frame.seen_from(squares.frame).floats
+    sizes = np.abs(squares.factor) @ monomials.shift_matrix(np.abs(center), radius, squares.degree)
+    entry = _products(len(indices), squares.degree)[1]
+    return rows, coefficients, gamma(8 * sizes.shape[1]) * np.bincount(entry, (sizes.T @ sizes).ravel())
 
 
 def as_stack(cuts: Sequence[Cut], position: Mapping[sp.Expr, int], frame: Frame) -> Stack:

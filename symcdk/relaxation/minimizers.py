@@ -3,6 +3,7 @@
 import numpy as np
 
 from .. import _tolerances as tol
+from ..algebra.decimals import nearest_float
 from ..measures import atoms
 from ..measures.moments import MomentData
 from ..model.local import LocalSearch
@@ -12,10 +13,11 @@ from .scaled import Solved
 def extract(solved: Solved, data: MomentData) -> tuple[list[np.ndarray], str]:
     """The points in the user's units, or none and the reason."""
     scaled, system = solved.scaled, solved.scaled.system
+    if solved.points:
+        return [np.array(point) for point in sorted(witness.point for witness in solved.points)], ""
     search, plan = LocalSearch(system), scaled.plan
     to_near = scaled.frame.seen_from(system.near.frame)
-    unit = system.frame.floats[1] / system.near.frame.floats[1]
-    noise = 10 * max(solved.verdict.error, tol.SOLVER_TARGET) * float(scaled.objective[1])
+    noise = 10 * max(solved.verdict.error, tol.SOLVER_TARGET) * nearest_float(scaled.objective[1])
     allowed = tol.MINIMIZER_GAP * max(abs(solved.bound), system.value_scale)
     allowed = max(allowed, min(noise, 100 * allowed))
 
@@ -23,10 +25,10 @@ def extract(solved: Solved, data: MomentData) -> tuple[list[np.ndarray], str]:
         start = to_near.to_outer(atom)
         for improve in (search.polished, search.repaired):
             point = improve(start)
-            if point is not None and np.all(np.abs(point - start) <= tol.ATOM_DRIFT * np.maximum(unit, np.abs(start))):
-                outer = system.near.frame.to_outer(point)
-                if system.value(outer) - solved.bound <= allowed:
-                    return outer
+            if point is None or np.any(np.abs(point - start) > tol.ATOM_DRIFT * np.maximum(system.unit, np.abs(start))):
+                continue
+            if (witness := search.examine(point)) and system.value(witness.point) - solved.bound <= allowed:
+                return np.array(witness.point)
         return None
 
     best: list[np.ndarray] = []

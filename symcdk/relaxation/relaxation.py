@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
@@ -14,9 +13,8 @@ from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._display import Displayed, counted
-from .._errors import InputError
+from .._errors import InputError, guarded
 from ..algebra import monomials
-from ..algebra.frame import Frame
 from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
 from ..algebra.symbolic import Reader, as_expression, brief, monomial_expression
@@ -25,15 +23,14 @@ from ..model.system import System
 from ..sdp import picos_route, solvers
 from ..sdp.program import Program, Rows
 from ..sdp.pruning import independent
-from . import limits
+from .assurance import solve_assured
 from .compiler import MOMENT_MATRIX, Compiled, Plan
+from .planning import scale
 from .scaled import Scaled, Solved
 from .solution import Solution, solution_of
-from .sparsity import choose_cliques
-
-SPARSITIES = ("auto", "dense", "correlative", "term", "dense+term", "correlative+term")
 
 
+@guarded
 def relax(
     problem: Problem,
     order: int | None = None,
@@ -61,60 +58,6 @@ def relax(
 
 def check_problem(problem: Problem) -> None:
     _arguments.instance("problem", problem, Problem, "write Problem(objective, constraints)")
-
-
-def _degree(system: System) -> int:
-    return max(p.degree for p in (system.objective, *system.facts.inequalities, *system.facts.equalities))
-
-
-def lowest_order(system: System) -> int:
-    return max(1, math.ceil(_degree(system) / 2))
-
-
-def scale(
-    system: System,
-    order: int | None = None,
-    sparsity: str = "auto",
-    term_order: int = 1,
-    closure: str = "block",
-    memory_limit: float = tol.MEMORY_LIMIT,
-) -> Scaled:
-    """Plans the relaxation, refuses it if it is too large, and picks its frame."""
-    _arguments.choice("sparsity", sparsity, SPARSITIES)
-    _arguments.choice("closure", closure, ("block", "chordal"))
-    term_order = _arguments.whole("term_order", term_order, 1)
-    memory_limit = _arguments.real("memory_limit", memory_limit, 0, strict=True)
-    facts, lowest = system.facts, lowest_order(system)
-    order = lowest if order is None else _arguments.whole("order", order, 1)
-    if order < lowest:
-        raise InputError(
-            f"order={order} is too low: it holds terms up to degree {2 * order}, and the problem has a term of degree "
-            f"{_degree(system)}. Use order={lowest} or more."
-        )
-    if 2 * order > tol.MAX_DEGREE:
-        raise InputError(f"order={order} is past the limit of {tol.MAX_DEGREE // 2}: use a lower order.")
-    lattice = [h for h in facts.lattice_equalities if h.degree <= 2 * order]
-    settled = {i for h in lattice for i in h.variables}
-    secants = [g for g in facts.lattice_inequalities if not g.variables & settled]
-    inequalities, equalities = [*facts.inequalities, *facts.bounds, *secants], [*facts.equalities, *lattice]
-    spins = np.isin(np.arange(system.count), list(facts.two_valued)) if facts.two_valued else None
-    rule = "auto" if sparsity == "term" else sparsity.removesuffix("+term")
-    cliques = choose_cliques(system.count, system.objective, facts.inequalities, facts.equalities, order, rule)
-    term_steps = term_order if sparsity.endswith("term") else 0
-    plan = Plan(order, cliques, spins, sparsity == "auto" and order > 1, term_steps, closure)
-    fits = limits.check_plan(plan, inequalities, equalities, memory_limit)
-    frame = _unshifted(system) if term_steps and order > 1 else system.frame
-    scaled = Scaled(system, plan, frame, inequalities, equalities, memory_limit)
-    if not fits:
-        limits.check_program(scaled.plain.pruned[0].apply(scaled.plain.program), plan, memory_limit)
-    return scaled
-
-
-def _unshifted(system: System) -> Frame:
-    """A shift would fill in the terms whose absence term sparsity lives on."""
-    frame, keep = system.frame, system.facts.two_valued
-    center = tuple(c if i in keep else 0 * c for i, c in enumerate(frame.center))
-    return Frame(center, tuple(r + abs(c - new) for c, new, r in zip(frame.center, center, frame.radius)))
 
 
 def reductions_of(scaled: Scaled, automatic: bool) -> tuple[str, ...]:
@@ -243,10 +186,11 @@ class Relaxation(Displayed):
         row = Rows.uniform(numbers[None], stack.coefficients)
         return picos_route.affine(row, program, picos_problem.variables["y"], (1, 1), f"L({brief(expression)})")
 
+    @guarded
     def solve(self, solver: str = "auto", *, time_limit: float | None = None) -> Solution:
         """`solver` is "auto", "builtin" (order 1), "clarabel", "scs", "cvxopt", "qics" or "mosek"."""
         solvers.check_name(solver, self.order == 1)
-        return self._solution(self._scaled.solve_zooming(solver, Deadline(time_limit), bound_only=True), solver)
+        return self._solution(solve_assured(self._scaled, solver, Deadline(time_limit), bound_only=True), solver)
 
     def _solution(self, solved: Solved, solver: str) -> Solution:
         reductions = partial(reductions_of, self._scaled, self._automatic)

@@ -12,16 +12,18 @@ import numpy as np
 
 from .. import _tolerances as tol
 from .._deadline import Deadline
-from ..algebra import decimals
+from .._evidence import CHECKED, EXACT, NUMERICAL, is_proof
+from ..algebra import decimals, monomials
 from ..algebra.frame import Frame
 from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
 from ..measures.moments import MomentData
-from ..model.local import LocalSearch
-from ..model.system import System
+from ..model.system import System, relative_gap
+from ..model.witness import Witness
 from ..sdp import solvers
-from ..sdp.check import Verdict, is_proven
-from ..sdp.program import Program
+from ..sdp.check import Verdict
+from ..sdp.program import Dual, Program, Selection
+from ..sdp.room import with_room
 from ..sdp.solvers import NOTHING, Outcome
 from .compiler import Compiled, Plan, compile_sdp
 
@@ -36,6 +38,7 @@ class Scaled:
     inequalities: Sequence[Polynomial]  # in the user's units
     equalities: Sequence[Polynomial]
     memory_limit: float
+    patient: bool = True  # whether a slow solver is worth a second try
 
     @cached_property
     def objective(self) -> tuple[Polynomial, Fraction, Fraction]:
@@ -55,17 +58,27 @@ class Scaled:
 
     @cached_property
     def _stacks(self) -> tuple[Stack, Stack, np.ndarray]:
-        inequalities = Stack.of(self.inner_inequalities, normalize=True)
-        return Stack.of([self.objective[0]]), inequalities, self.system.reach(self.frame)
+        """The objective's terms are merged exactly here, since the compiler would merge them in floats."""
+        inequalities, objective = Stack.of(self.inner_inequalities, normalize=True), self.objective[0]
+        if self.plan.spins is not None:
+            rows = monomials.reduced(monomials.to_rows(objective.numerators, objective.degree), self.plan.spins)
+            terms = zip(monomials.to_tuples(rows), objective.numerators.values())
+            objective = Polynomial.from_ratios([(m, c, objective.denominator) for m, c in terms])
+        return Stack.of([objective]), inequalities, self.system.reach(self.frame)
+
+    @cached_property
+    def _snug_reach(self) -> np.ndarray:
+        return self.system.reach(self.frame, snug=True)
 
     def compile(self, cuts: Sequence[Stack] = ()) -> Compiled:
         objective, inequalities, reach = self._stacks
         if cuts:
             inequalities = Stack.joined([inequalities, *cuts])
+            reach = self._snug_reach  # a heuristic bound needs no proof, and would pay dearly for a crude box
         compiled = compile_sdp(objective, inequalities, self.inner_equalities, self.plan, reach)
         if np.isfinite(reach).all():
             return compiled
-        noise = self.system.dual_noise(float(self.objective[1]))
+        noise = self.system.dual_noise(decimals.nearest_float(self.objective[1]))
         return replace(compiled, program=replace(compiled.program, noise=noise))
 
     @cached_property
@@ -94,7 +107,19 @@ class Scaled:
             deadline=deadline,
             memory_limit=self.memory_limit,
             bound_only=bound_only,
+            patient=self.patient,
         )
+
+    def with_room(
+        self, compiled: Compiled, outcome: Outcome, solver: str, deadline: Deadline, enough: float
+    ) -> Outcome:
+        """With a checked bound that reaches `enough`, if a dual with more room gives one."""
+
+        def solve(program: Program, selection: Selection) -> Dual | None:
+            options = {"first_order": self.plan.order == 1, "deadline": deadline, "memory_limit": self.memory_limit}
+            return solvers.solve(program, lambda: selection, solver, **options, patient=False).verdict.dual  # type: ignore[arg-type]
+
+        return replace(outcome, verdict=with_room(compiled.program, outcome.verdict, compiled.pruned[0], solve, enough))
 
     def solve(
         self, compiled: Compiled, solver: str, deadline: Deadline, *, prune: bool = True, bound_only: bool = False
@@ -102,7 +127,7 @@ class Scaled:
         """Without `prune` every moment is computed, though the dual may then have no interior."""
         program = compiled.program
         if self.system.facts.empty:
-            return Solved(self, compiled, Outcome(replace(NOTHING, bound=math.inf), "none"))
+            return Solved(self, compiled, Outcome(NOTHING, "none"), math.inf, EXACT)
         boxed = self.system.count and all(self.system._stated)
         if prune and not boxed and compiled.pruned[1]:
             # The dual is infeasible by its structure. The relaxation is unbounded, unless it is empty too.
@@ -110,59 +135,54 @@ class Scaled:
             for block in program.blocks:
                 trace[np.diagonal(block.index[0])] += block.is_plain
             outcome = self.solve_program(compiled, program.with_cost(trace), solver, deadline, False)
-            if outcome.verdict.bound < math.inf:
-                outcome = Outcome(NOTHING, outcome.solver, unbounded=True)
+            if outcome.verdict.estimate < math.inf:
+                outcome = Outcome(NOTHING, outcome.solver, unbounded=True, structural=True)
         else:
             outcome = self.solve_program(compiled, program, solver, deadline, prune and not boxed, bound_only)
-        return Solved(self, compiled, outcome, deadline.passed)
+        return self.solved(compiled, outcome, deadline)
+
+    def solved(self, compiled: Compiled, outcome: Outcome, deadline: Deadline) -> Solved:
+        """With the checked bound, unless the numerical one is clearly better."""
+        bound, estimate = self.outer(outcome.verdict.bound), self.outer(outcome.verdict.estimate)
+        if outcome.unbounded:
+            bound, evidence = -math.inf, NUMERICAL
+        elif not self.objective[0] and estimate < math.inf:
+            bound, evidence = self.outer(0.0), EXACT
+        elif relative_gap(estimate, bound, self.system.value_scale) <= tol.CHECK_LOSS:
+            evidence = CHECKED
+        else:
+            bound, evidence = estimate, NUMERICAL
+        return Solved(self, compiled, outcome, bound, evidence, deadline.passed)
 
     def solve_zooming(self, solver: str, deadline: Deadline, *, bound_only: bool = False) -> Solved:
         """Solves again around the solution where the frame fits it so badly that digits were lost."""
         best = self.solve(self.plain, solver, deadline, bound_only=bound_only)
         if best.stand_in(solver) and not best.sharp and math.isfinite(best.bound) and not deadline.passed:
-            best = max(best, self.solve(self.plain, solver, deadline), key=lambda found: (found.sharp, found.bound))
+            best = max(best, self.solve(self.plain, solver, deadline), key=lambda found: found.merit)
         for attempt in range(_ZOOMS + 1):
             if best.sharp or deadline.passed or best.status in ("infeasible", "unbounded"):
                 break
             if frame := best.fitted_frame() if attempt else self.system.natural_frame:
                 scaled = replace(self, frame=frame)
                 found = scaled.solve(scaled.plain, solver, deadline)
-                if math.isfinite(found.bound) and (found.sharp, found.bound) > (best.sharp, best.bound):
+                if math.isfinite(found.bound) and found.merit > best.merit:
                     best = found
                 elif attempt:
                     break
-        return best if is_proven(best.compiled.program, best.verdict) else self._challenged(best, solver, deadline)
-
-    def _challenged(self, solved: Solved, solver: str, deadline: Deadline) -> Solved:
-        """The bound assumes that no better point lies far beyond the moments, so local search looks for one."""
-        system, search = self.system, LocalSearch(self.system)
-        points = [point for point in search.far_and_wide(deadline) if np.abs(point).max(initial=0.0) < 1e30]
-        if not points:
-            return solved
-        point = system.near.frame.to_outer(min(points, key=search.objective))
-        value = system.value(point)
-        ceiling = value + tol.OVERSHOOT * max(abs(value), system.value_scale)
-        if solved.bound <= ceiling:
-            return solved
-        reach = np.abs(self.frame.to_inner(point)).tolist()
-        radius = tuple(decimals.rounded(r * Fraction(k), 1) if k > 2 else r for r, k in zip(self.frame.radius, reach))
-        wider = replace(self, frame=Frame(self.frame.center, radius))
-        again = wider.solve(wider.plain, solver, deadline)
-        if again.bound <= ceiling and (
-            is_proven(again.compiled.program, again.verdict) or (again.error <= tol.USABLE_GAP and max(reach) < 1e3)
-        ):
-            return again
-        return replace(solved, outcome=Outcome(NOTHING, solved.outcome.solver, remarks=("a far point beat the bound",)))
+        return best
 
 
 @dataclass(frozen=True, eq=False)
 class Solved:
-    """A checked outcome, in the user's units but as a minimization."""
+    """An outcome in the user's units, but as a minimization. `assurance` decides whether its bound may be reported."""
 
     scaled: Scaled
     compiled: Compiled
     outcome: Outcome
+    bound: float
+    evidence: str
     late: bool = False
+    points: tuple[Witness, ...] = ()  # feasible points that stand in for the solver's moments
 
     @property
     def verdict(self) -> Verdict:
@@ -173,26 +193,26 @@ class Solved:
         return self.outcome.solver == "scs" != requested
 
     @cached_property
-    def bound(self) -> float:
-        if self.outcome.unbounded:
-            return -math.inf
-        if not self.scaled.objective[0] and self.verdict.bound < math.inf:
-            return self.scaled.outer(0.0)
-        return self.scaled.outer(self.verdict.bound)
-
-    @cached_property
     def error(self) -> float:
         """How far the bound may be from the relaxation's value, relative to itself, or absolute if it is small."""
-        error = self.verdict.error * float(self.scaled.objective[1])
-        return error / max(abs(self.bound), self.scaled.system.value_scale) if math.isfinite(error) else math.inf
+        if not (math.isfinite(self.bound) and (self.points or math.isfinite(self.verdict.value))):
+            return math.inf
+        _, size, constant = self.scaled.objective
+        value = self.points[0].value if self.points else size * Fraction(self.verdict.value) + constant
+        unit = max(abs(self.bound), self.scaled.system.value_scale)
+        return decimals.nearest_float(abs(value - Fraction(self.bound))) / unit
 
     @property
     def sharp(self) -> bool:
         return self.error <= tol.OPTIMAL_GAP
 
+    @property
+    def merit(self) -> tuple[bool, bool, float]:
+        return self.sharp, self.sharp and is_proof(self.evidence), self.bound
+
     @cached_property
     def status(self) -> str:
-        if self.verdict.bound == math.inf:
+        if self.bound == math.inf:
             return "infeasible"
         if self.outcome.unbounded:
             return "unbounded"
@@ -203,15 +223,30 @@ class Solved:
     @property
     def data(self) -> MomentData | None:
         y, compiled = self.verdict.y, self.compiled
+        if self.points:
+            return self._atoms()
         if y is None or self.outcome.unbounded or math.isnan(self.verdict.value):
             return None
         values = np.where(compiled.vanishing, 0.0, y)
         return MomentData(compiled.table, values, self.scaled.frame, self.scaled.system.ruler, compiled.plan.spins)
 
+    def _atoms(self) -> MomentData:
+        """The moments of equal masses on the points, in a frame around them."""
+        scaled, centers = self.scaled, [point.center for point in self.points]
+        center, radius = list(scaled.frame.center), list(scaled.frame.radius)
+        for i, values in enumerate(zip(*centers)):
+            if i not in scaled.system.facts.two_valued:
+                center[i] = decimals.rounded(sum(values) / len(values), 15)
+                radius[i] = max(radius[i], decimals.rounded(max(abs(value - center[i]) for value in values), 1))
+        frame = Frame(tuple(center), tuple(radius))
+        atoms = np.array([frame.inverse.exactly_outer(point) for point in centers], dtype=float)
+        values = monomials.evaluate(self.compiled.table.rows, atoms).mean(axis=0)
+        return MomentData(self.compiled.table, values, frame, scaled.system.ruler, scaled.plan.spins)
+
     def fitted_frame(self) -> Frame | None:
         """A frame around the moments, or None if the present one is about right."""
         y, plan, old = self.verdict.y, self.scaled.plan, self.scaled.frame
-        if y is None or self.outcome.unbounded or self.verdict.bound == math.inf:
+        if y is None or self.outcome.unbounded or self.bound == math.inf:
             return None
         shift, spread = MomentData(self.compiled.table, y, old, old, plan.spins).mean_and_spread()
         if plan.term_steps:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 
@@ -12,23 +13,24 @@ from .._deadline import NEVER, Deadline
 from .._deferred import Deferred
 from .._display import Displayed
 from .._errors import InputError
+from .._evidence import NUMERICAL, NUMERICAL_BOUND, reported
 from ..measures.moments import MomentData, Moments
 from ..model.problem import Problem
 from .minimizers import extract
 from .scaled import Solved
 
 _MESSAGES = {
-    "optimal": "The relaxation was solved, and its bound was checked.",
+    "optimal": "The relaxation was solved.",
     "infeasible": "The relaxation is infeasible, so the problem is too: look for contradictory constraints.",
     "unbounded": (
         "The relaxation has no finite bound, which says nothing of the problem itself: "
         "add bounds on the variables or a ball constraint, or raise the order."
     ),
     "inaccurate": (
-        "The bound is valid, but may be weaker than the relaxation's true value, since no solver reached full "
+        "The bound may be weaker than the relaxation's true value, since no solver reached full "
         "accuracy: try tighter bounds on the variables, another solver or a lower order."
     ),
-    "limit": "The time limit stopped the solver. The bound is valid but may be weak: allow more time.",
+    "limit": "The time limit stopped the solver. The bound may be weak: allow more time.",
     "failed": (
         "No solver gave a dual that checks out, so there is no finite bound: "
         "add bounds on the variables, or try another solver or order."
@@ -38,7 +40,7 @@ _MESSAGES = {
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution(Displayed):
-    """What a relaxation gives. `bound` never passes the optimum, whatever the `status`.
+    """What a relaxation gives. Whatever the `status`, `bound` does not pass the optimum, as far as `evidence` goes.
 
     `status` is "optimal", "infeasible", "unbounded", "inaccurate", "limit" or "failed", and `message` says what to try
     next. `sparsity` and `reductions` say what was solved. Moments and minimizers are computed when first asked for.
@@ -50,6 +52,7 @@ class Solution(Displayed):
     reductions: Deferred[tuple[str, ...]] = Deferred()
     status: str = field(kw_only=True)
     bound: float = field(kw_only=True)
+    evidence: str = field(kw_only=True, default=NUMERICAL)
     solver: str = field(kw_only=True)
     message: str = field(kw_only=True)
     _moments: Deferred[Moments | None] = Deferred()
@@ -73,7 +76,8 @@ class Solution(Displayed):
 
     def __repr__(self) -> str:
         return (
-            f"<Solution: {self.status}, bound {self.bound:.8g}, order {self.order}, {self.sparsity}, by {self.solver}>"
+            f"<Solution: {self.status}, bound {self.bound:.8g} ({self.evidence}), order {self.order}, "
+            f"{self.sparsity}, by {self.solver}>"
         )
 
 
@@ -109,15 +113,22 @@ class _Reader:
 def complete_moments(solved: Solved, solver: str, deadline: Deadline = NEVER) -> MomentData | None:
     """Every moment, at the highest rank. Where the quickest way to the bound gave less, this solves again."""
     data, compiled = solved.data, solved.compiled
-    if data is None or not (solved.stand_in(solver) or np.isnan(data.values[compiled.program.used]).any()):
+    if (
+        data is None
+        or solved.points
+        or not (solved.stand_in(solver) or np.isnan(data.values[compiled.program.used]).any())
+    ):
         return data
     return solved.scaled.solve(compiled, solver, deadline, prune=False).data or data
 
 
 def solution_of(problem: Problem, solved: Solved, solver: str, sparsity: str, reductions: partial) -> Solution:
     reader, message = _Reader(problem, solved, solver), _MESSAGES[solved.status]
-    if solved.status in ("inaccurate", "failed"):
+    if solved.status in ("inaccurate", "failed") and (solved.outcome.remarks or solved.outcome.solver == "none"):
         message += f" ({'; '.join(solved.outcome.remarks) or 'no solver fits the memory limit'})"
+    evidence = reported(solved.evidence, problem._exact, solved.scaled.system.facts.empty)
+    if evidence == NUMERICAL:
+        message += " " + (NUMERICAL_BOUND if solved.bound > -math.inf else "This finding is numerical.")
     return Solution(
         problem,
         solved.scaled.plan.order,
@@ -128,6 +139,7 @@ def solution_of(problem: Problem, solved: Solved, solver: str, sparsity: str, re
         solved,
         status=solved.status,
         bound=solved.bound if problem.sense == "min" else -solved.bound + 0.0,
+        evidence=evidence,
         solver=solved.outcome.solver,
         message=message,
     )

@@ -56,6 +56,7 @@ def clarabel(program: Program, deadline: Deadline) -> Answer:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit, settings.max_threads = False, deadline.remaining, 1
     settings.chordal_decomposition_enable = False  # the blocks are dense, and the duals must keep their shape
+    settings.max_iter = 130  # on a ray that it does not recognize, it later underflows and prints a panic
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol.SOLVER_TARGET
     try:
         quadratic = csc_matrix((len(form.c),) * 2)

@@ -7,7 +7,7 @@ the dual residual R = C - Z - Aᵀλ, a step toward the target T (0, then σμI 
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,17 +16,44 @@ from .._deadline import NEVER, Deadline
 from . import cones
 from .cones import Point
 from .program import Answer, Guess, Program
-from .schur import Schur, Solve
+from .schur import SLAB, Schur, Solve
 from .small_form import SmallForm
 from .threads import threads_for
 
 _MOST_ITERATIONS = 100
+_FLOPS, _MOVES = 2e10, 1e8  # in a second: of a matrix product, and of entries gathered
+
+
+class Cost(NamedTuple):
+    seconds: float
+    memory: float
+
+
+def cost(program: Program) -> Cost:
+    """Of the set-up and one iteration. A program of several blocks is sparse, and was estimated when it was planned."""
+    if len(program.blocks) != 1:
+        return Cost(0.0, 0.0)
+    k = program.blocks[0].size
+    counts = np.concatenate([np.bincount(rows.row) for rows in (program.inequalities, program.equalities)])
+    links, heavy = k * (k + 1) // 2 - int(program.used.sum()), counts > max(k + 2, 12)
+    m, places = len(counts) + max(links, 0), min(int(counts[~heavy].sum()) + 2 * max(links, 0), int(k * (k + 1) / 2))
+    dense = float(heavy.sum())
+    flops = m**3 / 3 + program.equalities.count**3 + 40 * k**3 + dense * k * k * (4 * k + 2 * dense)
+    memory = (
+        300 * k * k
+        + 8 * ((places + 2 * m) * min(places, SLAB) + 4 * m * m + 4 * dense * k * k)
+        + 100 * int(counts.sum())
+    )
+    return Cost(flops / _FLOPS + (2 * places**2 + m * places) / _MOVES, memory)
 
 
 def solve(
     program: Program, deadline: Deadline = NEVER, *, target: float = tol.FIRST_ORDER_TARGET, cutoff: float = math.inf
 ) -> Answer:
     """Stops at a relative error of `target`, or as soon as the dual proves a value above `cutoff`."""
+    if deadline.remaining < math.inf and not deadline.allows(cost(program).seconds):
+        deadline.give_up()
+        return Answer("failed", remark="the time limit")
     form = SmallForm(program)
     largest = max(form.count if len(program.blocks) == 1 else 0, 3 * max(group.size for group in form.groups))
     with threads_for(largest), np.errstate(all="ignore"):

@@ -3,6 +3,9 @@
     minimize c·y   subject to   y[0] = 1,   B(y) ⪰ 0 for each block,   G·y >= 0,   E·y = 0.
 
 Its dual is a matrix Z ⪰ 0 for each block, s >= 0 and λ, with c - Σ B*(Z) - Gᵀs - Eᵀλ = (bound, 0, ..., 0).
+
+A program stands for an exact one. Each coefficient may be a few roundings away from its exact value, relative to
+itself; whoever builds a program with larger errors states them in `cost_doubt` and `equality_doubt`.
 """
 
 from __future__ import annotations
@@ -14,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import _tolerances as tol
+from .verified import UNDERFLOW, gamma
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +102,15 @@ class Dual:
     inequalities: np.ndarray
     equalities: np.ndarray
 
+    @property
+    def flat(self) -> np.ndarray:
+        return np.concatenate([*(z.ravel() for z in self.blocks), self.inequalities, self.equalities])
+
+    def shaped(self, flat: np.ndarray) -> Dual:
+        """The dual of this shape with those numbers."""
+        *blocks, s, free = np.split(flat, np.cumsum([*(z.size for z in self.blocks), len(self.inequalities)]))
+        return Dual([part.reshape(z.shape) for part, z in zip(blocks, self.blocks)], s, free)
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
@@ -126,7 +139,19 @@ class Program:
     equalities: Rows
     reach: np.ndarray  # bounds on |y| at the points for which a lower bound must hold; may be infinite
     guess: Guess | None = None
-    noise: float = tol.DUAL_RESIDUAL  # the most that a dual may miss on an unknown of infinite reach
+    noise: float = tol.DUAL_RESIDUAL  # the most that the dual behind an estimate may miss on an open unknown
+    cost_doubt: np.ndarray | float = 0.0  # the most by which each entry of the cost may be off
+    equality_doubt: float = 0.0  # the most by which a feasible point may miss an equality
+
+    @cached_property
+    def open(self) -> np.ndarray:
+        """The mask of the unknowns with no finite reach."""
+        return np.isinf(self.reach)
+
+    @cached_property
+    def rounding(self) -> np.ndarray:
+        """For each unknown, the relative error of a sum over its coefficients."""
+        return gamma(np.bincount(self.columns, minlength=len(self.cost)))
 
     def with_cost(self, cost: np.ndarray) -> Program:
         return replace(self, cost=cost)
@@ -142,6 +167,14 @@ class Program:
         parts = [np.multiply.outer(block.weights, z).ravel() for block, z in zip(self.blocks, dual.blocks)]
         rows = (self.inequalities, dual.inequalities), (self.equalities, dual.equalities)
         return np.concatenate([*parts, *(matrix.value * multiplier[matrix.row] for matrix, multiplier in rows)])
+
+    def residual(self, dual: Dual) -> tuple[np.ndarray, np.ndarray]:
+        """c - Σ B*(Z) - Gᵀs - Eᵀλ, and the most by which each entry may differ from the exact program's."""
+        spread, count = self.spread(dual), len(self.cost)
+        size = np.abs(self.cost) + np.bincount(self.columns, np.abs(spread), count)
+        doubt = self.rounding * size + UNDERFLOW * (size > 0) + self.cost_doubt
+        doubt[0] += 2 * self.equality_doubt * np.abs(dual.equalities).sum()
+        return self.cost - np.bincount(self.columns, spread, count), doubt
 
     @cached_property
     def used(self) -> np.ndarray:
@@ -189,7 +222,12 @@ class Selection:
             return program
         blocks = [b if keep.all() else b.restricted(keep) for b, keep in zip(program.blocks, self.blocks) if keep.any()]
         rows = program.inequalities.select(self.inequalities), program.equalities.select(self.equalities)
-        return Program(program.cost, blocks, *rows, program.reach, noise=program.noise)
+        return replace(program, blocks=blocks, inequalities=rows[0], equalities=rows[1], guess=None)
+
+    def restrict(self, dual: Dual) -> Dual:
+        """A dual of the whole program, as one of the smaller."""
+        blocks = [z if keep.all() else z[np.ix_(keep, keep)] for z, keep in zip(dual.blocks, self.blocks) if keep.any()]
+        return Dual(blocks, dual.inequalities[self.inequalities], dual.equalities[self.equalities])
 
     def restore(self, dual: Dual) -> Dual:
         """A dual of the smaller program, as one of the whole."""

@@ -11,6 +11,7 @@ from .small_form import Group, SmallForm
 
 Solve = Callable[[np.ndarray], np.ndarray]
 _BATCHED_SIZE = 16  # many blocks up to this size are handled in one array, with dense rows
+SLAB = 3000  # entries whose Schur columns are held at once, which bounds the memory
 _CHUNK = 16_000  # numbers in a working array that stays in the processor's cache
 _DENSE_SYSTEM = 400  # rows; a larger system is factored sparsely if it is sparse
 _BAND_FILL = 6  # a band may hold this many times the entries of the sparse system
@@ -83,7 +84,13 @@ class _Single:
     def __call__(self, x: np.ndarray, w: np.ndarray) -> np.ndarray:
         k, light = self._size, self._light
         x, w = x[self._span].reshape(k, k), w[self._span].reshape(k, k)
-        corner = self._sparse @ (self._sparse @ self._between_entries(x, w)).T
+        if len(self._p) <= SLAB:
+            corner = self._sparse @ (self._sparse @ self._between_entries(x, w, slice(None))).T
+        else:
+            spans = (slice(first, first + SLAB) for first in range(0, len(self._p), SLAB))
+            corner = np.zeros((light, light))
+            for span in spans:
+                corner += self._sparse[:, span] @ (self._sparse @ self._between_entries(x, w, span)).T
         if not len(self._dense):
             return corner
         if self._factors:
@@ -101,13 +108,13 @@ class _Single:
         result[light:, light:] = self._dense.reshape(len(images), -1) @ images.T
         return result
 
-    def _between_entries(self, x: np.ndarray, w: np.ndarray) -> np.ndarray:
-        """Four times the Schur matrix of the single entries (p, q)."""
+    def _between_entries(self, x: np.ndarray, w: np.ndarray, span: slice) -> np.ndarray:
+        """Some columns of four times the Schur matrix of the single entries (p, q)."""
         p, q = self._p, self._q
         if self._diagonal:
-            return (4 * x * w).take(p, 0).take(p, 1)
-        xp, xq, wp, wq = x.take(p, 1), x.take(q, 1), w.take(p, 1), w.take(q, 1)
-        result, step = np.empty((len(p), len(p))), max(1, _CHUNK // len(p))
+            return (4 * x * w).take(p, 0).take(p[span], 1)
+        xp, xq, wp, wq = (matrix.take(lines[span], 1) for matrix in (x, w) for lines in (p, q))
+        result, step = np.empty((len(p), xp.shape[1])), max(1, _CHUNK // xp.shape[1])
         for first in range(0, len(p), step):
             i, j, part = p[first : first + step], q[first : first + step], result[first : first + step]
             np.multiply(xp.take(i, 0), wq.take(j, 0), out=part)

@@ -12,22 +12,19 @@ from .._deadline import Deadline
 from .._errors import SizeError, SolverError
 from . import conic_route, interior, picos_route, small_form
 from .check import Verdict, judge
+from .interior import Cost
 from .program import Answer, Dual, Program, Selection
 from .pruning import independent
 from .threads import threads_for
 
 NAMES = ("auto", "builtin", "mosek", "qics", "cvxopt", "clarabel", "scs")
 _QICS_START = 2.0  # seconds to load and compile; always counted, so that the choice does not depend on earlier calls
+_QICS_COMPILE = 4.0  # seconds, on a slow day
+_ITERATIONS = 8  # an interior-point method's set-up and first iteration take about this share of its time
 _RETRY_SECONDS = 20.0  # a slower solver gets a second try only if it should take less than this, or ten times the first
 _SPLITTING_ITERATIONS = 400, 5000  # SCS rarely converges in fewer than the first, or at all after the second
 _SPLITTING_SECONDS = 40.0  # its moments are replaced by an interior-point solve when asked for, which must stay short
-NOTHING = Verdict(-math.inf, math.nan, None, None)
-
-
-@dataclass(frozen=True)
-class Cost:
-    seconds: float
-    memory: float
+NOTHING = Verdict(-math.inf, -math.inf, math.nan, None, None)
 
 
 def costs(unknowns: int, sizes: Sequence[int], equalities: int = 0) -> dict[str, Cost]:
@@ -67,7 +64,7 @@ def _named(program: Program, solver: str, memory_limit: float) -> Iterator[tuple
 
 
 def _candidates(
-    program: Program, memory_limit: float, bound_only: bool, decent: Callable[[], bool]
+    program: Program, memory_limit: float, bound_only: bool, decent: Callable[[], bool], deadline: Deadline
 ) -> Iterator[tuple[str, int]]:
     """Solvers in the order of trial, with SCS's budget of iterations. After a `decent` answer, only quick ones."""
     if picos_route.mosek_trouble() is None:
@@ -79,8 +76,12 @@ def _candidates(
         budget = int(fitting[0][0] / sum(1.5e-7 * k * k + 5e-6 for k in sizes))
         if budget >= _SPLITTING_ITERATIONS[0] and max(sizes) > 15:
             yield "scs", min(budget, _SPLITTING_ITERATIONS[1])
-    for seconds, name in fitting:
-        if seconds <= (max(1.0, 3 * fitting[0][0]) if decent() else max(_RETRY_SECONDS, 10 * fitting[0][0])):
+    # A solver looks at the clock between iterations, and QICS not while it compiles.
+    timely = [(s, name) for s, name in fitting if deadline.allows(s / _ITERATIONS + _QICS_COMPILE * (name == "qics"))]
+    if fitting and not timely:
+        deadline.give_up()
+    for seconds, name in timely:
+        if seconds <= (max(1.0, 3 * timely[0][0]) if decent() else max(_RETRY_SECONDS, 10 * timely[0][0])):
             yield name, 0
 
 
@@ -123,6 +124,7 @@ class Outcome:
     solver: str
     unbounded: bool = False  # a solver found no floor, and none found a bound
     remarks: tuple[str, ...] = ()
+    structural: bool = False  # there is no floor by the pattern of the program alone
 
 
 def solve(
@@ -134,14 +136,16 @@ def solve(
     deadline: Deadline,
     memory_limit: float,
     bound_only: bool = False,
+    patient: bool = True,
 ) -> Outcome:
     """The best checked answer. The general solvers get the part of the program that `reduction` selects.
 
-    With `bound_only`, "auto" may use a solver whose y is optimal but not of the highest rank.
+    With `bound_only`, "auto" may use a solver whose y is optimal but not of the highest rank. Unless `patient`, it
+    retries only with quick solvers.
     """
 
     def decent() -> bool:
-        return best.verdict.error <= tol.OPTIMAL_GAP * (1 + abs(best.verdict.value))
+        return not patient or best.verdict.error <= tol.OPTIMAL_GAP * (1 + abs(best.verdict.value))
 
     def attempts() -> Iterator[tuple[str, int, Program, Selection | None]]:
         if solver == "builtin" or (solver == "auto" and first_order and small_form.fits(program)):
@@ -150,7 +154,7 @@ def solve(
             selection = reduction()
             smaller = selection.apply(program)
             for name, iterations in (
-                _candidates(smaller, memory_limit, bound_only, decent)
+                _candidates(smaller, memory_limit, bound_only, decent, deadline)
                 if solver == "auto"
                 else _named(smaller, solver, memory_limit)
             ):
@@ -162,12 +166,11 @@ def solve(
         if deadline.passed:
             break
         answer = _run(name, form, deadline, iterations)
-        with np.errstate(all="ignore"):
-            verdict = judge(form, answer)
+        verdict = judge(form, answer)
         if selection is not None and verdict.dual is not None:
             verdict = replace(verdict, dual=selection.restore(verdict.dual))
         allowed = tol.BUILTIN_NOISE if name == "builtin" else tol.OPTIMAL_NOISE
-        if verdict.bound == math.inf or verdict.error <= allowed * (1 + abs(verdict.value)) < math.inf:
+        if verdict.estimate == math.inf or verdict.error <= allowed * (1 + abs(verdict.value)) < math.inf:
             return Outcome(verdict, name)
         remarks.append(f"{name}: {answer.claim}" + (f" ({answer.remark})" if answer.remark else ""))
         if answer.claim == "unbounded" or verdict.value < -tol.DIVERGED:
@@ -179,8 +182,9 @@ def solve(
             len(remarks) > 1 and best.verdict.error <= tol.PRIMAL_RESIDUAL * (1 + abs(best.verdict.value))
         ):
             break  # two solvers agree that no more is to be had
-    return replace(best, unbounded=unbounded > 0 and best.verdict.error > tol.OPTIMAL_GAP, remarks=tuple(remarks))
+    no_floor = unbounded > 0 and best.verdict.error > tol.OPTIMAL_GAP and best.verdict.bound == -math.inf
+    return replace(best, unbounded=no_floor, remarks=tuple(remarks))
 
 
 def _rank(verdict: Verdict) -> tuple[float, float, float]:
-    return -verdict.error, verdict.bound, -verdict.value if math.isfinite(verdict.value) else -math.inf
+    return -verdict.error, verdict.estimate, -verdict.value if math.isfinite(verdict.value) else -math.inf

@@ -11,7 +11,7 @@ from .lifting import Local
 
 RULES = ("error", "variance", "christoffel")
 _CENTRAL = 0.6  # a split stays this close to the middle, so that both children shrink
-_THINNEST = 1e-9  # relative width below which floats cannot tell a box from a point
+_THINNEST = 1e-13  # relative width below which floats cannot tell a box from a point
 _TAU = 1.5  # the paper's filter: the widest marginal level that is branched on
 
 
@@ -81,6 +81,7 @@ def split(
     if integer[i]:
         k = min(max(math.floor(ends[0]), lower[i]), upper[i] - 1)
         return [_with(box, i, lower[i], k), _with(box, i, k + 1, upper[i])]
+    ends = np.clip(ends, lower[i], upper[i]).tolist()
     return [_with(box, i, a, b) for a, b in zip([lower[i], *ends], [*ends, upper[i]])]
 
 

@@ -20,6 +20,7 @@ from ..sdp.program import Rows
 from .lifting import Local
 
 _SIGNS = np.array([[1.0, 1.0, 1.0], [1.0, -1.0, -1.0], [-1.0, 1.0, -1.0], [-1.0, -1.0, 1.0]])
+_BYTES_PER_ENTRY = 400  # of a product, which may fill the whole matrix, with room for those of a few rounds
 _ALL_TRIANGLES = 220  # lines; a larger matrix is searched for products of bounds only
 
 
@@ -84,15 +85,17 @@ class Cuts:
         if len(self.secants):
             variable, k = self.secants.T
             a, b = ((k + step - local.center[variable]) / local.radius[variable] for step in (0, 1))
-            columns = np.column_stack([np.zeros_like(k), index[0, variable + 1], index[variable + 1, variable + 1]])
-            parts.append(Rows.uniform(columns, np.column_stack([a * b + tol.ROUNDING, -a - b, np.ones(len(a))])))
+            first, second = index[0, variable + 1], index[variable + 1, variable + 1]
+            columns = np.column_stack([np.zeros_like(k), first, first, second])  # a + b would cancel in floats
+            parts.append(Rows.uniform(columns, np.column_stack([a * b, -a, -b, np.ones(len(a))])))
         return Rows.joined(parts)
 
 
 def separate(local: Local, y: np.ndarray, most: int) -> Cuts:
     """The most violated cuts of each kind."""
     matrix = np.nan_to_num(y[local.lifting.index])
-    return Cuts(_triangles(local, matrix, most), _products(local, matrix, most), _secants(local, matrix))
+    dense = min(most, int(local.lifting.memory_limit / (_BYTES_PER_ENTRY * len(matrix) ** 2)))
+    return Cuts(_triangles(local, matrix, most), _products(local, matrix, dense), _secants(local, matrix))
 
 
 def _triangles(local: Local, matrix: np.ndarray, most: int) -> np.ndarray:

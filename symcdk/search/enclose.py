@@ -14,7 +14,8 @@ import numpy as np
 from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
-from .._errors import InputError
+from .._errors import InputError, guarded
+from .._evidence import CHECKED
 from ..algebra import decimals
 from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
@@ -23,9 +24,10 @@ from ..measures.moments import Moments
 from ..measures.sublevel import SublevelSet
 from ..model.facts import linear
 from ..model.problem import Problem
-from ..model.system import System
-from ..relaxation.cuts import expanded
-from ..relaxation.relaxation import check_problem, scale
+from ..model.system import System, gap_unit
+from ..relaxation.cuts import expanded_with_errors
+from ..relaxation.planning import scale
+from ..relaxation.relaxation import check_problem
 from ..relaxation.scaled import Scaled
 from ..relaxation.solution import complete_moments
 from ..sdp.program import Rows
@@ -33,11 +35,12 @@ from .forest import Forest
 from .solve import search
 
 _NODES = 20  # of the search for a good point: the level needs a value, not its proof
-_VALUE_MARGIN = 1e-6  # a checked point may be infeasible by a hair, and so a little too good
+_VALUE_MARGIN = 1e-6  # leaves the relaxation an interior
 _LEVEL_MARGIN = 1e-4  # so that a minimizer is still inside after it has been rounded to floats
 _BETA = 1e-4  # keeps the set full-dimensional where the moments are a point's
 
 
+@guarded
 def enclose(
     problem: Problem,
     order: int | None = None,
@@ -58,12 +61,19 @@ def enclose(
     `variables` picks a marginal set. Without it, a sparse relaxation gives one polynomial for each clique.
     """
     check_problem(problem)
-    deadline, system = Deadline(time_limit), System.of(problem)
+    deadline = Deadline(time_limit)
     if not problem.variables:
         raise InputError("The problem has no variables, so there is nothing to enclose.")
-    scaled = scale(system, order, sparsity, memory_limit=memory_limit)
+    scaled = scale(System.of(problem, deadline), order, sparsity, memory_limit=memory_limit)
     if _arguments.whole("degree", degree, 1) > scaled.plan.order:
         raise InputError(f"degree={degree} needs a relaxation of at least that order: pass order={degree}.")
+    forest = Forest(problem, deadline.share(0.5), memory_limit=memory_limit, numerical=False)
+    search(forest, problem, 1e-4, _NODES * len(scaled.plan.cliques), False)
+    best, system = forest.finding(proven=True).witness, scaled.system
+    ceiling = None if best is None else best.value + Fraction(_VALUE_MARGIN * gap_unit(best.value, system.value_scale))
+    if ceiling is not None and system.near.is_open.any():
+        system = system.below(ceiling, deadline)  # every minimizer lies in its box, which may be closed
+        scaled = replace(scaled, system=system, frame=scaled.frame if scaled.plan.term_steps else system.frame)
     # Symmetry or a missing box would leave moments of Λ undetermined or unbounded.
     inequalities = [*scaled.inequalities, *_derived_products(system)]
     scaled = replace(scaled, plan=replace(scaled.plan, symmetry=False), inequalities=inequalities)
@@ -71,54 +81,57 @@ def enclose(
     data = complete_moments(solved, "auto", deadline)
     if data is None:
         raise _no_set(f'the status of the relaxation is "{solved.status}"', deadline)
+    if np.isnan(data.values[scaled.plain.program.used]).any():
+        raise _no_set("some moments grow without end", deadline)
     moments = Moments(problem.variables, scaled.plan.order, data, scaled.plan.cliques)
     groups = scaled.plan.cliques if variables is None else [moments._indices(variables)]
     if not scaled.plan.homes(groups[0]):
         raise InputError('These variables share no clique of the relaxation: pass sparsity="dense".')
-    best = search(Forest(problem, deadline.share(0.5)), problem, 1e-4, _NODES * len(scaled.plan.cliques), False).value
-    ceiling = None if best is None else best if problem.sense == "min" else -best
     cuts = []
     for indices in groups:
         polynomial = of_numeric(moments, indices, degree, _BETA, -1.0, None)
         cuts.append(polynomial._cut(_level(scaled, polynomial, list(indices), ceiling, deadline), "sum"))
-    return SublevelSet(cuts, problem.variables if variables is None else None, proven=True)
+    return SublevelSet(cuts, problem.variables if variables is None else None, proven=True, evidence=CHECKED)
 
 
 def _derived_products(system: System) -> list[Polynomial]:
     near, products = system.near, []
-    for i in np.flatnonzero(np.isfinite(near.upper - near.lower)).tolist():
+    for i in np.flatnonzero(~near.is_open).tolist():
         if not system._stated[i]:
-            low, high = (near.frame.center[i] + Fraction(side[i]) for side in (near.lower, near.upper))
+            low, high = (near.outer(i, side[i]) for side in (near.lower, near.upper))
             margin = system.frame.radius[i] / 10**6
             products.append(linear(i, low - margin) * -linear(i, high + margin))
     return products
 
 
 def _level(
-    scaled: Scaled, polynomial: Christoffel, indices: list[int], ceiling: float | None, deadline: Deadline
+    scaled: Scaled, polynomial: Christoffel, indices: list[int], ceiling: Fraction | None, deadline: Deadline
 ) -> Fraction:
     compiled, (_, size, constant) = scaled.plain, scaled.objective
     program = compiled.program
     if ceiling is not None:
-        allowed = Fraction(ceiling + _VALUE_MARGIN * max(abs(ceiling), scaled.system.value_scale))
         row = -program.cost
-        row[0] += float((allowed - constant) / size) + tol.OPTIMAL_NOISE
+        row[0] = decimals.float_above((ceiling - constant) / size + Fraction(row[0])) + tol.OPTIMAL_NOISE
         rows = Rows.joined([program.inequalities, Rows.uniform(np.arange(len(row))[None], row)])
         program = replace(program, inequalities=rows)
-    terms, coefficients = expanded(polynomial._regular, indices, scaled.frame.select(indices))
+    terms, coefficients, errors = expanded_with_errors(polynomial._regular, indices, scaled.frame.select(indices))
     largest = float(np.abs(coefficients).max())
-    cost = compiled.functional(Stack(terms, -coefficients / largest, np.zeros(len(terms), dtype=np.int64), 1))
-    capped = replace(compiled, program=program.with_cost(cost))
+    owner = np.zeros(len(terms), dtype=np.int64)
+    cost, doubt = (compiled.functional(Stack(terms, part / largest, owner, 1)) for part in (-coefficients, errors))
+    capped = replace(compiled, program=replace(program, cost=cost, cost_doubt=doubt))
     outcome = scaled.solve_program(capped, capped.program, "auto", deadline, False)
-    if outcome.unbounded or not math.isfinite(outcome.verdict.bound):
+    if math.isfinite(estimate := outcome.verdict.estimate):
+        enough = estimate - _LEVEL_MARGIN * abs(estimate)
+        if outcome.verdict.bound < enough:
+            outcome = scaled.with_room(capped, outcome, "auto", deadline, enough)
+    if not -math.inf < outcome.verdict.bound < 0:
         raise _no_set("the relaxation does not bound the polynomial", deadline)
-    level = (1e-12 * len(terms) - outcome.verdict.bound) * largest  # with the rounding of Λ's own coefficients
-    return decimals.rounded(level * (1 + _LEVEL_MARGIN), tol.DIGITS, math.ceil)
+    return decimals.rounded(-outcome.verdict.bound * largest * (1 + _LEVEL_MARGIN), tol.DIGITS, math.ceil)
 
 
 def _no_set(cause: str, deadline: Deadline) -> InputError:
     if deadline.passed:
-        return InputError("The time limit passed before a set was proven: allow more time.")
+        return InputError("The time limit is too short to prove a set: allow more time.")
     return InputError(
         f"No set can be proven, since {cause}: check that the problem is feasible, "
         "bound the variables, or raise the order."

@@ -1,37 +1,100 @@
-"""The search over all independent parts of a problem, as a minimization."""
+"""The search over all independent parts of a problem, as a minimization. Values and bounds are exact numbers."""
 
 import math
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, partial
 
 import numpy as np
 
+from .. import _tolerances as tol
 from .._deadline import Deadline
+from .._errors import SizeError
+from .._evidence import CHECKED, EXACT, NUMERICAL, WORDS, reported, weakest
 from .._progress import Progress
+from ..algebra.decimals import float_below, nearest_float
+from ..algebra.polynomial import Polynomial
+from ..model import univariate, written
+from ..model.part import Part
+from ..model.presolve import Presolved, presolve
 from ..model.problem import Problem
+from ..model.system import System
+from ..model.univariate import Minimum
+from ..model.witness import Value, Witness
 from ..sdp.threads import threads_for
-from .presolve import presolve
-from .rays import is_unbounded
-from .tree import Tree
+from .tree import Enough, Tree
 
-_ROUNDING = 1e-13  # relative; a search that ends on a point gives this up, since the point is made of floats
+
+class _Sum:
+    """Of one number for each part, of which any may be infinite."""
+
+    def __init__(self, count: int, start: Value, constant: Fraction) -> None:
+        self.terms: list[Value] = [start] * count
+        self.finite, self._infinite = constant, {math.inf: 0, -math.inf: 0, start: count}
+
+    def set(self, number: int, value: Value) -> None:
+        for term, sign in ((self.terms[number], -1), (value, 1)):
+            if isinstance(term, float):
+                self._infinite[term] += sign
+            else:
+                self.finite += sign * term
+        self.terms[number] = value
+
+    @property
+    def total(self) -> Value:
+        """+inf comes first: one empty part makes the whole empty."""
+        return next((end for end in (math.inf, -math.inf) if self._infinite[end]), self.finite)
+
+
+def _total(constant: Fraction, terms: Iterable[Value]) -> Value:
+    terms = list(terms)
+    return next((end for end in (math.inf, -math.inf) if end in terms), None) or constant + sum(terms)
+
+
+@dataclass(frozen=True)
+class Finding:
+    bound: Value
+    evidence: str  # of the bound
+    witness: Witness | None
+    objective: Polynomial
+
+    @cached_property
+    def value(self) -> float:
+        """The objective at the reported floats, but never better than at the true point that they stand for."""
+        witness = self.witness
+        return nearest_float(max(witness.value, self.objective(witness.point))) if witness else math.inf
+
+    @property
+    def reported_bound(self) -> float:
+        return float_below(min(self.bound, self.witness.value) if self.witness else self.bound)
 
 
 class Forest:
-    def __init__(self, problem: Problem, deadline: Deadline, rule: str = "error") -> None:
-        self._problem, self._deadline, self._rule = problem, deadline, rule
-        objective = problem._objective if problem.sense == "min" else -problem._objective
-        self._objective, self._presolved = objective, presolve(problem, objective)
-        self._contradiction = any(
-            not p.degree and (p.coefficient(()) < 0 or (equality and bool(p))) for p, equality in problem._rows
-        )
-        self._trees: list[Tree] = []
-        count = len(self._presolved.parts)
-        self._values, self._bounds = np.full(count, np.inf), np.full(count, -np.inf)
-        self._open, self._active = np.ones((2, count), dtype=bool)  # has boxes left; and needs work on them
-        self._steps = 0
-        self.unbounded, self.stopped = False, False
-        self.scale = 1.0
+    def __init__(
+        self,
+        problem: Problem,
+        deadline: Deadline,
+        rule: str = "error",
+        memory_limit: float = tol.MEMORY_LIMIT,
+        *,
+        numerical: bool = True,
+    ) -> None:
+        """With `numerical`, a part that gets stuck may go on with numerical bounds."""
+        self._problem, self._deadline, self._whole = problem, deadline, Part.of(problem)
+        self._tree = partial(Tree, deadline=deadline, rule=rule, memory_limit=memory_limit, numerical=numerical)
+        self._floor = written.floor_of(problem)
+        self._presolved: Presolved | None = None
+        self._searches: list[Tree | Minimum] = []
+        self._values, self._bounds = _Sum(1, math.inf, Fraction(0)), _Sum(1, -math.inf, Fraction(0))
+        self._gaps = np.zeros(0)
+        self._open, self._active = np.zeros((2, 0), dtype=bool)  # has boxes left; and needs work on them
+        self._steps, self._failure, self._share = 0, "", Fraction(1)
+        self.stopped, self.scale = False, 1.0
+
+    @property
+    def _trees(self) -> list[Tree]:
+        return [search for search in self._searches if isinstance(search, Tree)]
 
     @property
     def nodes(self) -> int:
@@ -39,65 +102,91 @@ class Forest:
 
     @property
     def trouble(self) -> str:
-        return next((tree.trouble for tree in self._trees if tree.trouble), "")
+        troubles = [self._failure, *(tree.trouble for tree in self._trees)]
+        return next((trouble for trouble in troubles if trouble not in ("", "precision")), "precision")
 
     @property
-    def value(self) -> float:
-        return float(self._presolved.constant) + float(self._values.sum())
+    def unbounded(self) -> bool:
+        """Whether a part is proven to have no floor."""
+        return any(s.unbounded if isinstance(s, Tree) else s.bound == -math.inf for s in self._searches)
 
     @property
-    def bound(self) -> float:
-        if self._contradiction or (self._bounds == np.inf).any():
-            return math.inf
-        if self.unbounded:
-            return -math.inf
-        constant = float(self._presolved.constant)
-        return constant + float(
-            self._bounds.sum() - _ROUNDING * (np.abs(self._bounds).sum() + abs(constant) * bool(self._trees))
-        )
+    def value(self) -> Value:
+        return self._values.total
 
-    def best(self) -> tuple[float, np.ndarray] | None:
-        """The exact objective at the best point, and that point in the user's units."""
-        pieces = [tree.incumbent.best[1] for tree in self._trees]
-        if self._contradiction or len(pieces) < len(self._values) or any(piece is None for piece in pieces):
-            return None
-        point = self._presolved.point([t.system.near.frame.to_outer(p) for t, p in zip(self._trees, pieces)])  # type: ignore[arg-type]
-        return float(self._objective(point.tolist())), point
+    @property
+    def bound(self) -> Value:
+        """It may be numerical; `finding` says."""
+        return math.inf if self._presolved and self._presolved.empty else max(self._bounds.total, self._floor)
+
+    def finding(self, *, checked: bool = False, proven: bool = False) -> Finding:
+        """With `checked`, the bound that assumes nothing; with `proven`, only a point that is truly feasible."""
+        presolved, exact = self._presolved, self._whole.exact
+        if presolved and presolved.empty:
+            return Finding(math.inf, reported(EXACT, exact, True), None, self._whole.objective)
+        bounds: list[Value] = [-math.inf] * (not presolved or len(self._searches) < len(presolved.parts))
+        words, pieces = [], []
+        for search in self._searches:
+            if isinstance(search, Minimum):
+                bounds.append(search.bound)
+                words.append(EXACT)
+                pieces.append(search.points[0] if search.points else None)
+            else:
+                bounds.append(search.checked_bound if checked else search.bound)
+                words.append(NUMERICAL if bounds[-1] > search.checked_bound else search.evidence)
+                pieces.append(search.incumbent.proven if proven else search.incumbent.best)
+        bound = _total(presolved.constant if presolved else Fraction(0), bounds)
+        if bound == math.inf:  # one empty part is enough
+            words = [min((word for word, end in zip(words, bounds[-len(words) :]) if end == math.inf), key=WORDS.index)]
+        evidence = EXACT if self._floor >= bound > -math.inf else weakest(*words) if bound > -math.inf else CHECKED
+        found = [piece for piece in pieces if piece]
+        witness = presolved.joined(found) if presolved and len(found) == len(presolved.parts) else None
+        if witness and not all(map(math.isfinite, witness.point)):
+            witness = None
+        return Finding(max(bound, self._floor), reported(evidence, exact), witness, self._whole.objective)
 
     def _note(self, number: int) -> None:
-        tree = self._trees[number]
-        constant = float(tree.system.near.constant)
-        self._values[number] = tree.incumbent.value + constant
-        self._bounds[number] = tree.bound + constant - _ROUNDING * abs(constant)
-        self._active[number] = self._open[number] = not tree.finished
+        search = self._searches[number]
+        if isinstance(search, Tree):
+            value, self._open[number] = search.incumbent.value, not search.finished
+        else:
+            value = search.points[0].value if search.points else math.inf
+        self._values.set(number, value)
+        self._bounds.set(number, bound := search.bound)
+        self._gaps[number] = 0.0 if value == bound else nearest_float(value) - nearest_float(bound)
+        self._active[number] = self._open[number]
 
     def run(
         self,
         done: Callable[[], bool],
-        slack: Callable[[float], float],
+        slack: Callable[[Value], Value],
         line: Progress,
         *,
-        goal: float = math.inf,
+        goal: Value = math.inf,
         start: np.ndarray | None = None,
         max_nodes: float = math.inf,
     ) -> None:
         """Searches until `done`. A bound within `slack(value)` of the value, or at `goal`, is good enough."""
         try:
-            with threads_for(0):
+            with threads_for(0), np.errstate(all="ignore"):
                 self._plant(start)
                 while self.bound < math.inf and self._active.any() and not done():
                     if self._deadline.passed or self._steps >= max_nodes:
                         self.stopped = True
                         return
-                    number = int(np.argmax(np.where(self._active, np.nan_to_num(self._values - self._bounds), -1.0)))
+                    number = int(np.argmax(np.where(self._active, np.nan_to_num(self._gaps), -1.0)))
                     self._advance(number, self._enough(number, slack, goal), line)
+                self.stopped = self._deadline.passed
         except KeyboardInterrupt:
             self.stopped = True
-            for number in range(len(self._trees)):
-                self._note(number)
+        except (MemoryError, SizeError):
+            self._failure = "size"
+        except OverflowError:
+            self._failure = "range"
 
-    def _advance(self, number: int, enough: Callable[[float], float], line: Progress) -> None:
-        tree, before = self._trees[number], self.value
+    def _advance(self, number: int, enough: Enough, line: Progress) -> None:
+        tree, before = self._searches[number], self.value
+        assert isinstance(tree, Tree)
         if tree.bound >= enough(tree.incumbent.value):  # it has done its share, until the total changes
             self._active[number] = False
             return
@@ -106,44 +195,50 @@ class Forest:
         self._note(number)
         if self.value != before:
             self._active[:] = self._open
-        if self._falls_without_end(tree):
-            self.unbounded, self._active[number], self._open[number] = True, False, False
 
-    def _enough(self, number: int, slack: Callable[[float], float], goal: float) -> Callable[[float], float]:
-        """Each part gets an equal share of the slack. Parts with no point yet are left out of the total."""
-        others = np.delete(self._values, number)
-        offset = float(self._presolved.constant + self._trees[number].system.near.constant)
-        offset += float(others[np.isfinite(others)].sum())
+    def _enough(self, number: int, slack: Callable[[Value], Value], goal: Value) -> Enough:
+        """Each tree gets an equal share of the slack. Parts with no point yet are left out of the total."""
+        own = self._values.terms[number]
+        others = self._values.finite - (0 if isinstance(own, float) else own)
 
-        def enough(value: float) -> float:
+        def enough(value: Value) -> Value:
             if value == math.inf:
-                return math.inf if len(others) else goal - offset
-            return value - 0.99 * slack(value + offset) / len(self._trees)
+                return math.inf if len(self._searches) > 1 else goal - others
+            return value - slack(value + others) * self._share
 
         return enough
 
     def _plant(self, start: np.ndarray | None) -> None:
-        for number, part in enumerate(self._presolved.parts):
-            if self._deadline.passed and number:
+        presolved = presolve(self._whole, self._deadline)
+        count, constant = len(presolved.parts), presolved.constant
+        self._values, self._bounds = _Sum(count, math.inf, constant), _Sum(count, -math.inf, constant)
+        self._gaps, (self._open, self._active) = np.zeros(count), np.zeros((2, count), dtype=bool)
+        self._presolved = presolved
+        for number, part in enumerate(presolved.parts):
+            if presolved.empty or (self._deadline.passed and number):
                 break
-            self._trees.append(tree := Tree(part, self._deadline, self._rule))
-            if start is not None:
-                tree.incumbent.offer(
-                    tree.incumbent.search.repaired(tree.system.near.frame.to_inner(start[part.indices]))
-                )
+            floor = self._floor - constant if count == 1 else -math.inf
+            search = univariate.minimize(part, self._deadline) or self._tree(System(part, self._deadline, floor))
+            self._searches.append(search)
+            if start is not None and isinstance(search, Tree):
+                near = search.system.near.frame.to_inner(start[part.indices])
+                search.incumbent.offer(search.incumbent.search.repaired(near))
             self._note(number)
-        self.scale = max((tree.system.value_scale for tree in self._trees if tree.part.objective.degree), default=1.0)
+        self._share = Fraction(99, 100 * max(1, len(self._trees)))
+        self.scale = self._value_scale()
 
-    def _falls_without_end(self, tree: Tree) -> bool:
-        """Tried after 1, 2, 4, ... nodes, and at the end."""
-        if tree.nodes & (tree.nodes - 1) and not tree.finished:
-            return False
-        near, points = tree.system.near, (tree.incumbent.best[1], tree.incumbent.runaway)
-        if np.isfinite([near.lower, near.upper]).all():
-            return False
-        return any(is_unbounded(tree.part, near.frame.to_outer(point)) for point in points if point is not None)
+    def _value_scale(self) -> float:
+        """The largest among the parts, and so 1 as soon as one of them has that."""
+        assert self._presolved
+        scales = [tree.system.value_scale for tree in self._trees if tree.system.objective.degree]
+        for part, search in zip(self._presolved.parts, self._searches):
+            if isinstance(search, Minimum) and part.objective.degree and 1.0 not in scales and len(scales) < 100:
+                scales.append(System(part, self._deadline).value_scale)
+        if scales or not self._whole.objective.degree:
+            return max(scales, default=1.0)
+        return System(self._whole, self._deadline).value_scale
 
     def _report(self, number: int, line: Progress) -> None:
         self._note(number)
         sign = 1 if self._problem.sense == "min" else -1
-        line.update(f"value {sign * self.value:.6g}, bound {sign * self.bound:.6g}")
+        line.update(f"value {sign * nearest_float(self.value):.6g}, bound {sign * nearest_float(self.bound):.6g}")

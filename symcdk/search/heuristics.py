@@ -6,6 +6,8 @@ import numpy as np
 
 from .._deadline import Deadline
 from ..algebra import monomials
+from ..algebra.decimals import nearest_float
+from ..model.incumbent import Incumbent
 from ..model.local import LocalSearch
 from .lifting import Local
 
@@ -13,45 +15,18 @@ _SAMPLES = 40
 _SWEEPS = 8
 
 
-class Incumbent:
-    """The best checked point, in `near` coordinates, and its objective without the constant."""
-
+class Rounder(Incumbent):
     def __init__(self, search: LocalSearch, deadline: Deadline) -> None:
-        self.search, self._near, self._deadline = search, search.near, deadline
-        self._random = np.random.default_rng(0)
-        self.best: tuple[float, np.ndarray | None] = (np.inf, None)  # one field, so that Ctrl-C cannot split it
-        self.runaway: np.ndarray | None = None  # where a descent ran off to, if one did
+        super().__init__(search, deadline)
         near = self._near
-        plain = not near.inequalities.count and not near.equalities.count and near.objective.degrees[0] <= 2
-        self.is_box_qp = bool(plain and np.isfinite([near.lower, near.upper]).all() and len(near.lower) <= 2000)
-
-    @property
-    def value(self) -> float:
-        return self.best[0]
-
-    def offer(self, point: np.ndarray | None) -> bool:
-        if point is None or not (value := self.search.objective(point)) < self.value:
-            return False
-        if not self.search.feasible(point):
-            return False
-        if not np.abs(point).max() < 1e30:
-            self.runaway = point
-            return False
-        self.best = value, point
-        return True
+        plain = not near.rows and near.objective.degrees[0] <= 2
+        self.is_box_qp = bool(plain and not near.is_open.any() and len(near.lower) <= 2000)
 
     def descend(self, start: np.ndarray) -> None:
         if self.is_box_qp:
             self._coordinate_descent(start[None])
         else:
-            found = self.offer(self.search.search(start, self._deadline))
-            if not found and self.value == np.inf:
-                self.offer(self.search.repaired(start))
-
-    def scatter(self, center: np.ndarray, spread: np.ndarray, count: int) -> None:
-        for noise in self._random.uniform(-1, 1, (count, len(center))):
-            if not self._deadline.passed:
-                self.descend(center + spread * noise)
+            super().descend(start)
 
     def from_moments(self, local: Local, y: np.ndarray, effort: int) -> None:
         """`effort` is the number of local searches that may be spent."""
@@ -59,9 +34,9 @@ class Incumbent:
         if not np.abs(mean).max() < 1e30:
             return
         if not self.is_box_qp:
-            sizes = np.maximum(np.maximum(local.radius, np.abs(local.center)), 1e-2 * np.minimum(self.search._unit, 1))
-            if np.any(sizes < 1e-2 * self.search._unit):
-                self.search.rescale(np.minimum(sizes, self.search._unit))
+            sizes = np.maximum(np.maximum(local.radius, np.abs(local.center)), 1e-2 * np.minimum(self.search.unit, 1))
+            if np.any(sizes < 1e-2 * self.search.unit):
+                self.search.rescale(np.minimum(sizes, self.search.unit))
             self.offer(self.search.repaired(mean))
             if not effort:
                 return
@@ -103,18 +78,20 @@ class Incumbent:
             if values.min() > before - 1e-4 * abs(before):
                 break
         point = points[1:, np.argmin(values)].copy()
-        if values.min() < self.value + 1e-3 * abs(self.value):
-            self.offer(point)
-            self._settle(point)
+        known = nearest_float(self.value - near.constant)
+        if values.min() < known + 1e-3 * abs(known):
+            self.offer(self._settled(point))
 
-    def _settle(self, point: np.ndarray) -> None:
+    def _settled(self, point: np.ndarray) -> np.ndarray:
         """Coordinate descent only approaches a stationary point; Newton steps on its face reach it."""
         near, form = self._near, self._form
         for _ in range(5):
             slope = form[1:, 0] + form[1:, 1:] @ point
             free = ~near.integer & ((point > near.lower) | (slope < 0)) & ((point < near.upper) | (slope > 0))
-            point = point.copy()
-            point[free] -= np.linalg.lstsq(form[1:, 1:][np.ix_(free, free)], slope[free], rcond=None)[0]
-            point = np.clip(point, near.lower, near.upper)
-            if not self.offer(point):
+            moved = point.copy()
+            moved[free] -= np.linalg.lstsq(form[1:, 1:][np.ix_(free, free)], slope[free], rcond=None)[0]
+            moved = np.clip(moved, near.lower, near.upper)
+            if not self.search.objective(moved) < self.search.objective(point):
                 break
+            point = moved
+        return point

@@ -1,102 +1,127 @@
 """`solve` and `verify`: the global search, run to a gap or to a claimed bound."""
 
 import math
+from dataclasses import replace
+from fractions import Fraction
+from typing import Any
 
 import numpy as np
-import sympy as sp
 
 from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
+from .._errors import guarded
+from .._evidence import NUMERICAL, NUMERICAL_BOUND, is_proof, reported, weakest
 from .._progress import Progress
+from ..algebra import decimals
 from ..model.problem import Problem
 from ..model.system import gap_unit, relative_gap
+from ..model.witness import Value
 from ..relaxation.relaxation import check_problem
 from ..strengthening.result import Strengthening
-from .forest import Forest
+from .forest import Finding, Forest
 from .results import Optimum, Verification
 
 _LEAST_GAP = 1e-9  # double precision proves no more
 _TROUBLES = {
-    "": "The search was stopped early. The bound and the point are valid: allow more time, or accept a larger gap.",
+    "": "The search was stopped early, with its best bound and point: allow more time, or accept a larger gap.",
     "open": "Far from the origin the objective could not be bounded: add bounds on the variables.",
     "size": (
-        "A connected part is too large to branch on, so the bound is its sparse relaxation's: "
-        "try relax at a higher order, or strengthen_iterative."
+        "A connected part is too large to branch on, in variables, in degree or for memory_limit: "
+        "try relax, strengthen_iterative or a larger memory_limit, or name long products as new variables."
     ),
-    "precision": "The boxes became too small for double precision before the gap closed: accept a larger gap.",
+    "range": "The problem's values pass the range of floating point: change the units, or state tighter bounds.",
+    "precision": "Double precision ran out before the gap closed: accept a larger gap, or shift the variables to 0.",
 }
+_NUMERICAL_POINT = (
+    "The point is numerical: it meets the constraints only within tolerance, and no truly feasible point was found "
+    "beside it. Look for constraints that touch, or that repeat each other up to rounding."
+)
 
 
+@guarded
 def solve(
     problem: Problem,
     *,
     gap: float = 1e-4,
     time_limit: float | None = None,
     max_nodes: int | None = None,
+    memory_limit: float = tol.MEMORY_LIMIT,
     progress: bool | None = None,
 ) -> Optimum:
-    """The global optimum: a checked point, and a valid bound within the relative `gap` of its value.
+    """The global optimum: a feasible point, and a bound within the relative `gap` of its value.
 
     >>> x, y = sympy.symbols("x y")
     >>> optimum = solve(Problem(x * y - x, [x**2 + y**2 <= 5], domains={x: "integer"}))
     >>> optimum.status, round(optimum.value, 6)
     ('optimal', -4.0)
 
-    At `time_limit`, `max_nodes` or Ctrl-C the status is "limit", with the best point and bound so far.
+    At `time_limit`, `max_nodes`, `memory_limit` (in bytes) or Ctrl-C the status is "limit", with the best point and
+    bound so far. `evidence` says how far the result can be trusted.
     """
     check_problem(problem)
     gap = max(_arguments.real("gap", gap, 0, math.inf), _LEAST_GAP)
     nodes = math.inf if max_nodes is None else _arguments.whole("max_nodes", max_nodes, 1)
-    return search(Forest(problem, Deadline(time_limit)), problem, gap, nodes, progress)
+    forest = Forest(problem, Deadline(time_limit), memory_limit=_arguments.memory(memory_limit))
+    return search(forest, problem, gap, nodes, progress)
 
 
 def search(forest: Forest, problem: Problem, gap: float, max_nodes: float, progress: bool | None) -> Optimum:
-    def slack(value: float) -> float:
-        return gap * gap_unit(value, forest.scale)
+    def slack(value: Value) -> Value:
+        return Fraction(min(gap * gap_unit(value, forest.scale), 1e300))
 
     def done() -> bool:
-        return math.isfinite(forest.value) and (
-            forest.unbounded or forest.value - forest.bound <= 0.999 * slack(forest.value)
-        )
+        value = forest.value
+        return value < math.inf and (forest.bound >= value - slack(value) * Fraction(999, 1000) or forest.unbounded)
+
+    def reached(found: Finding) -> float:
+        return relative_gap(found.value, found.reported_bound, forest.scale)
 
     with Progress("solve", progress) as line:
         forest.run(done, slack, line, max_nodes=max_nodes)
-    bound, value, point = _outcome(forest, problem)
-    reached = relative_gap(value, bound, forest.scale)
-    if bound == math.inf:
+    # The strongest evidence that closes the gap; else the bound that assumes nothing.
+    ways: tuple[dict[str, bool], ...] = ({"checked": True, "proven": True}, {"checked": True}, {"proven": True}, {})
+    found = next((f for way in ways if reached(f := forest.finding(**way)) <= gap), None)
+    found = found or forest.finding(checked=True, proven=forest.unbounded)
+    evidence = weakest(found.evidence, found.witness.evidence) if found.witness else found.evidence
+    if found.bound == math.inf:
         status, message = "infeasible", "No point is feasible: look for constraints that contradict each other."
-    elif forest.unbounded and point is not None:
+    elif forest.unbounded and found.witness:
         status, message = "unbounded", "The objective falls without end along a feasible ray: add bounds."
-    elif reached <= gap:
-        status, message = "optimal", "The point is optimal to within the gap, and the bound proves it."
-    elif forest.stopped:
-        status, message = "limit", _TROUBLES[""]
+        evidence = reported(found.witness.evidence, problem._exact)
+    elif reached(found) <= gap:
+        status = "optimal"
+        message = f"The point is optimal to within the gap{', and the bound proves it' * is_proof(evidence)}."
     else:
-        trouble = forest.trouble or "precision"
+        trouble = "" if forest.stopped else forest.trouble
         status, message = "inaccurate" if trouble == "precision" else "limit", _TROUBLES[trouble]
-    sign = 1 if problem.sense == "min" else -1
+    if found.evidence == NUMERICAL:
+        message += " " + NUMERICAL_BOUND
+    if found.witness and found.witness.evidence == NUMERICAL:
+        message += " " + _NUMERICAL_POINT
     return Optimum(
-        problem=problem,
-        status=status,
-        bound=sign * bound + 0.0,
-        value=None if point is None else sign * value + 0.0,
-        point=point,
-        gap=reached,
-        nodes=forest.nodes,
-        message=message,
+        status=status, evidence=evidence, gap=reached(found), nodes=forest.nodes, **_fields(problem, found, message)
     )
 
 
-def _outcome(forest: Forest, problem: Problem) -> tuple[float, float, dict[sp.Expr, float] | None]:
-    best = forest.best()
-    if best is None:
-        return forest.bound, math.inf, None
-    return min(forest.bound, best[0]), best[0], dict(zip(problem.variables, (best[1] + 0.0).tolist()))
+def _fields(problem: Problem, found: Finding, message: str) -> dict[str, Any]:
+    sign, witness = 1 if problem.sense == "min" else -1, found.witness
+    return {
+        "problem": problem,
+        "bound": sign * found.reported_bound + 0.0,
+        "value": witness and sign * found.value + 0.0,
+        "point": witness and {variable: x + 0.0 for variable, x in zip(problem.variables, witness.point)},
+        "message": message,
+    }
 
 
+@guarded
 def verify(
-    strengthening: Strengthening, *, time_limit: float | None = None, progress: bool | None = None
+    strengthening: Strengthening,
+    *,
+    time_limit: float | None = None,
+    memory_limit: float = tol.MEMORY_LIMIT,
+    progress: bool | None = None,
 ) -> Verification:
     """Whether the heuristic bound of H1 or H2 is a true bound, to 1e-6 relative.
 
@@ -109,33 +134,40 @@ def verify(
     _arguments.instance("strengthening", strengthening, Strengthening, "pass what strengthen_iterative returns")
     problem = strengthening.original
     sign = 1 if problem.sense == "min" else -1
-    claim, known = sign * strengthening.heuristic_bound, sign * strengthening.bound
-    forest = Forest(problem, Deadline(time_limit))
+    claim = decimals.exactly(sign * strengthening.heuristic_bound)
+    known = decimals.exactly(sign * strengthening.bound) if is_proof(strengthening.evidence) else -math.inf
+    forest = Forest(problem, Deadline(time_limit), memory_limit=_arguments.memory(memory_limit), numerical=False)
 
-    def goal() -> float:
-        return claim - tol.OVERSHOOT * max(abs(claim), forest.scale) if math.isfinite(claim) else claim
+    def goal() -> Value:
+        return (
+            claim
+            if isinstance(claim, float)
+            else claim - Fraction(tol.OVERSHOOT * max(abs(float(claim)), forest.scale))
+        )
 
     def done() -> bool:
-        closed = forest.value - forest.bound <= _LEAST_GAP * gap_unit(forest.value, forest.scale) < math.inf
-        return max(known, forest.bound) >= goal() or forest.value < goal() or closed
+        value = forest.value
+        closed = value < math.inf and forest.bound >= value - Fraction(_LEAST_GAP * gap_unit(value, forest.scale))
+        return max(known, forest.bound) >= goal() or value < goal() or closed or (forest.unbounded and value < math.inf)
 
     start = np.array([strengthening.point[v] for v in problem.variables]) if strengthening.point else None
     with Progress("verify", progress) as line:
-        forest.run(done, lambda value: max(value - goal(), 0.0), line, goal=claim, start=start)
-    bound, value, point = _outcome(forest, problem)
-    bound = max(bound, known)
-    if value < goal():
+        forest.run(done, lambda value: max(value - goal(), Fraction(0)), line, goal=claim, start=start)
+    found = forest.finding(proven=True)
+    if known > found.bound or (known == found.bound > -math.inf and not is_proof(found.evidence)):
+        found = replace(found, bound=known, evidence=strengthening.evidence)
+    if found.witness and found.witness.value < goal():
         verdict, message = "refuted", "The point is feasible and beats the heuristic bound: a cut removed the optimum."
-    elif bound >= goal():
+    elif found.bound >= goal() and is_proof(found.evidence):
         verdict, message = "proven", "No feasible point beats the heuristic bound."
     else:
-        verdict, message = "undecided", _TROUBLES["" if forest.stopped else forest.trouble or "precision"]
+        verdict, message = "undecided", _TROUBLES["" if forest.stopped else forest.trouble]
+        if forest.value < goal():
+            message = "A point beats the heuristic bound, but it meets the constraints only within tolerance."
+        elif forest.unbounded:
+            message = "The objective falls without end along a ray, so no finite number is a bound."
+    evidence = weakest(found.evidence, found.witness.evidence) if found.witness else found.evidence
+    heuristic_bound = strengthening.heuristic_bound
     return Verification(
-        problem=problem,
-        verdict=verdict,
-        heuristic_bound=strengthening.heuristic_bound,
-        bound=sign * bound + 0.0,
-        value=None if point is None else sign * value + 0.0,
-        point=point,
-        message=message,
+        verdict=verdict, evidence=evidence, heuristic_bound=heuristic_bound, **_fields(problem, found, message)
     )

@@ -1,23 +1,26 @@
 """Smaller boxes that still hold an optimal point, given the best known value."""
 
 from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
 
 from .. import _tolerances as tol
 from .._deadline import Deadline
-from ..algebra import monomials
+from ..algebra import decimals, monomials
+from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
 from ..model import bounds
 from ..model.intervals import Interval, Propagator, ceilings, shrank
+from ..model.problem import Row
 from ..model.system import Near
-from ..sdp import check, interior
+from ..model.witness import Value
+from ..sdp import check, verified
 from ..sdp.program import Dual, Program, Rows
-from .lifting import Local
+from .bounding import bounded
+from .lifting import Local, on_grid
 
 _ROUNDS = 5
-_OUTWARD = 1e-9  # of a box's radius, added to each end that a dual gives
 
 
 class Tightener:
@@ -25,11 +28,9 @@ class Tightener:
         self._near, count = near, len(near.lower)
         objective, constraints = near.objective, bounds.as_inequalities(near.inequalities, near.equalities)
         self._rows = Stack.joined([objective.with_coefficients(-objective.coefficients), constraints])
-        self._propagate = (
-            Propagator(self._rows) if constraints.count or np.isinf([near.lower, near.upper]).any() else None
-        )
+        self._propagate = Propagator(self._rows) if constraints.count or near.is_open.any() else None
         # A variable in no constraint follows the sign of its slope, and ends at a bound if f is concave in it.
-        self._alone = ~np.isin(np.arange(1, count + 1), constraints.rows)
+        self.alone = ~np.isin(np.arange(1, count + 1), constraints.rows)
         slopes, _, self._sloped = objective.derivative
         self._slopes = Stack.joined([slopes, slopes.with_coefficients(-slopes.coefficients)])
         rows = monomials.resized(objective.rows, max(2, objective.rows.shape[1]))
@@ -37,7 +38,11 @@ class Tightener:
             :, None
         ]
         curved = np.isin(np.arange(1, count + 1), rows[:, 1:][repeated])
-        self.at_ends = self._alone & ~curved & np.isfinite(near.upper - near.lower)
+        self.at_ends = self.alone & ~curved & ~near.is_open
+        # Such a variable must lie at z = ±1 exactly. Widening its box only relaxes the problem.
+        widened = on_grid((near.lower, near.upper), 8)
+        self.at_ends &= ~near.integer | ((widened[0] == near.lower) & (widened[1] == near.upper))
+        self.first_box = np.where(self.at_ends, widened[0], near.lower), np.where(self.at_ends, widened[1], near.upper)
 
     def two_valued(self, box: Interval) -> np.ndarray:
         return self.at_ends | (self._near.integer & (box[1] - box[0] == 1))
@@ -46,14 +51,14 @@ class Tightener:
         """With discrete variables moved in to their next values."""
         if box is None or (box := bounds.on_lattice(box, self._near.integer)) is None:
             return None
-        near = self._near
-        lower = np.where(self.at_ends & (box[0] > near.lower), near.upper, box[0])
-        upper = np.where(self.at_ends & (box[1] < near.upper), near.lower, box[1])
+        least, most = self.first_box
+        lower = np.where(self.at_ends & (box[0] > least), most, box[0])
+        upper = np.where(self.at_ends & (box[1] < most), least, box[1])
         return None if np.any(lower > upper) else (lower, upper)
 
-    def __call__(self, box: Interval | None, cutoff: float) -> Interval | None:
+    def __call__(self, box: Interval | None, cutoff: Value) -> Interval | None:
         """None if the box holds no feasible point with an objective of at most the cutoff."""
-        slack = np.append(cutoff + 1e-13 * abs(cutoff), np.zeros(self._rows.count - 1))
+        slack = np.append(decimals.float_above(cutoff - self._near.constant), np.zeros(self._rows.count - 1))
         for _ in range(_ROUNDS):
             if box is None:
                 return None
@@ -64,64 +69,56 @@ class Tightener:
         return box
 
     def _by_slopes(self, box: Interval) -> Interval:
-        if not self._alone.any():
+        if not self.alone.any():
             return box
         highest, lowest = np.split(ceilings(self._slopes, *box), 2)
-        rising, falling = np.zeros((2, len(self._alone)), dtype=bool)
+        rising, falling = np.zeros((2, len(self.alone)), dtype=bool)
         rising[self._sloped], falling[self._sloped] = lowest <= 0, highest <= 0
-        rising &= self._alone & np.isfinite(box[0])
-        falling &= self._alone & np.isfinite(box[1]) & ~rising
+        rising &= self.alone & np.isfinite(box[0])
+        falling &= self.alone & np.isfinite(box[1]) & ~rising
         return np.where(falling, box[1], box[0]), np.where(rising, box[0], box[1])
 
-    def closed(self, box: Interval, cutoff: float) -> Interval | None:
+    def closed(self, box: Interval, cutoff: Value, deadline: Deadline) -> Interval | None:
         """With the slower rules for open sides, now that the objective is a constraint too."""
-        if not np.isinf(box).any() or not np.isfinite(cutoff):
+        constant = decimals.float_above(cutoff - self._near.constant)
+        if not np.isinf(box).any() or not np.isfinite(constant):
             return box
-        rows, width = self._rows, self._rows.rows.shape[1]
-        constant = cutoff + 1e-9 * abs(cutoff)
-        stack = Stack(
-            np.vstack([np.zeros((1, width), dtype=np.int64), rows.rows]),
-            np.append(constant, rows.coefficients),
-            np.append(0, rows.owner),
-            rows.count,
-        )
-        return self.settled(bounds.derive(stack.normalized(), *box, self._near.integer))
+        below = Row(Polynomial.constant(Fraction(constant)) - self._near.exact_objective.without_constant(), False)
+        return self.settled(bounds.derive([below, *self._near.rows], box, self._near.integer, deadline))
 
 
 def _within(local: Local, box: Interval, variables: np.ndarray, low: np.ndarray, high: np.ndarray) -> Interval:
     lower, upper = box[0].copy(), box[1].copy()
     center, radius = local.center[variables], local.radius[variables]
-    lower[variables] = np.maximum(lower[variables], center + radius * (low - _OUTWARD * (1 + np.abs(low))))
-    upper[variables] = np.minimum(upper[variables], center + radius * (high + _OUTWARD * (1 + np.abs(high))))
+    for side, pick, end, sign in ((lower, np.fmax, low, -1), (upper, np.fmin, high, 1)):
+        outward = verified.gamma(0) * (np.abs(center) + radius * np.abs(end)) + verified.UNDERFLOW
+        side[variables] = pick(side[variables], center + radius * end + sign * outward)
     return lower, upper
 
 
-def by_dual(local: Local, program: Program, dual: Dual, box: Interval, cutoff: float) -> Interval:
+def by_dual(local: Local, program: Program, dual: Dual, box: Interval, cutoff: Value) -> Interval | None:
     """A point that beats the cutoff has vᵀ·Z·v <= cutoff - bound, for its lines v: an ellipsoid."""
-    if not np.isfinite(cutoff) or not local.boxed[local.live].all():
+    ceiling = local.inner(cutoff)
+    if not np.isfinite(ceiling) or not local.boxed[local.live].all():
         return box
-    slack = (cutoff - local.constant) / local.size - check.plain_bound(program, dual)
-    if not slack > 0:
+    bound = check.plain_bound(program, dual)
+    if not (slack := ceiling - bound) > 0:
         return box
     (z,), size = dual.blocks, len(local.live)
     lift = max(0.1 * slack / size, 1e-9 * np.abs(z).max())  # each line's square is at most 1
-    factor = cholesky(z[1:, 1:] + lift * np.eye(size - 1), lower=True)
-    whitened = solve_triangular(factor, z[0, 1:], lower=True)
-    center = -solve_triangular(factor.T, whitened)
-    # The room is a small difference of large numbers, so its rounding is added back.
-    rounding = 100 * tol.ROUNDING * size * np.abs(z).max() * (1 + center @ center)
-    room = max(slack + lift * size - z[0, 0] + whitened @ whitened, 0.0) + rounding
-    widths = np.linalg.norm(solve_triangular(factor, np.eye(size - 1), lower=True), axis=0)
-    reach = np.sqrt(room) * widths * (1 + 1e-4) + 1e-6 * (1 + np.abs(center))
+    form = z + np.diag(np.append(0.0, np.full(size - 1, lift)))
+    if not (ends := verified.ellipsoid(form, (slack + lift * size) * (1 + verified.gamma(0)))):
+        return box
     own = local.live[1:] <= len(local.center)
-    return _within(local, box, local.live[1:][own] - 1, (center - reach)[own], (center + reach)[own])
+    new = _within(local, box, local.live[1:][own] - 1, ends[0][own], ends[1][own])
+    return None if np.any(new[0] > new[1]) else new
 
 
-def by_solving(local: Local, program: Program, box: Interval, cutoff: float, deadline: Deadline) -> Interval | None:
+def by_solving(local: Local, program: Program, box: Interval, cutoff: Value, deadline: Deadline) -> Interval | None:
     """Minimizes and maximizes each variable over the relaxation with the objective at most the cutoff."""
-    if np.isfinite(cutoff):
+    if np.isfinite(ceiling := local.inner(cutoff)):
         row = -program.cost
-        row[0] = (cutoff - local.constant) / local.size + 1e-7 * (1 + abs(cutoff) / local.size)
+        row[0] = ceiling + tol.OPTIMAL_NOISE * (1 + abs(ceiling))  # leaves the relaxation an interior
         rows = Rows.uniform(np.arange(len(row))[None], row)
         program = replace(program, inequalities=Rows.joined([program.inequalities, rows]))
     variables = np.flatnonzero(local.radius > 0)
@@ -133,15 +130,12 @@ def by_solving(local: Local, program: Program, box: Interval, cutoff: float, dea
             continue
         cost = np.zeros(len(program.cost))
         cost[unknowns[place]] = 1 - 2 * side
-        target = 1e-4 if closed.all() else 1e-9
-        probe = program.with_cost(cost)
-        answer = interior.solve(probe, deadline, target=target, cutoff=1.0 if closed[place] else np.inf)
-        verdict = check.judge(probe, answer)
+        target = 1e-4 if closed.all() else tol.SOLVER_TARGET
+        verdict = bounded(program.with_cost(cost), deadline, target, 1.0 if closed[place] else np.inf, 1e-2)
         if verdict.bound == np.inf:
             return None
-        ends[side, place] = verdict.bound - (0.0 if closed.all() else 1e-3 * (1 + abs(verdict.bound)))
+        ends[side, place] = verdict.bound
         if verdict.y is not None and np.isfinite(verdict.value):  # an end that this solution reaches cannot move
             pending &= ~closed | (np.outer([1, -1], verdict.y[unknowns]) > -0.99)
-    with np.errstate(invalid="ignore"):
-        new = _within(local, box, variables, ends[0], -ends[1])
+    new = _within(local, box, variables, ends[0], -ends[1])
     return None if np.any(new[0] > new[1]) else new

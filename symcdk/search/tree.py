@@ -1,9 +1,14 @@
-"""Best-first branch and bound on one independent part of a problem. Values leave out the objective's constant."""
+"""Best-first branch and bound on one independent part of a problem.
+
+The search accepts only checked bounds. Where boxes reach to infinity it may get stuck; it then looks for points at
+every scale, and goes on with numerical bounds. What it had proven until then is kept apart.
+"""
 
 import heapq
 import itertools
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -11,37 +16,48 @@ import numpy as np
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import SizeError
-from ..algebra import decimals
+from .._evidence import CHECKED, EXACT, is_proof, reported
+from ..algebra.decimals import exactly
 from ..model.facts import linear
 from ..model.local import LocalSearch, local_solver
 from ..model.problem import Row
-from ..relaxation.relaxation import lowest_order, scale
-from .heuristics import Incumbent
+from ..model.system import System, gap_unit
+from ..model.witness import Value
+from ..relaxation.assurance import solve_assured
+from ..relaxation.planning import lowest_order, scale
+from .heuristics import Rounder
+from .lifting import MOST_LINES
 from .nodes import Node, Worker
-from .presolve import Part
 
-_MOST_LINES = 600  # a larger part gets its sparse relaxation and local search, and is not branched on
 _CHEAP_MOMENTS = 500  # a higher order is tried if it has no more moments than this,
 _MOMENTS_PER_NODE = 15  # once the nodes have cost about as much as it will
-_OPEN_NODES = 150  # boxes without a finite bound, after which the search gives up
+_STUCK_NODES = 150  # open boxes that get no checked bound, after which the search gives up,
+_STUCK_NODES_IN_SIGHT = 25  # or so many, where a numerical bound would end it
+
+Enough = Callable[[Value], Value]  # for a best value, the bound at which a box needs no more work
 
 
 class Tree:
-    def __init__(self, part: Part, deadline: Deadline, rule: str) -> None:
-        self.part, self.system, self._deadline = part, part.system(), deadline
-        self._near = near = self.system.near
-        solver = local_solver("auto" if self.system.count > _MOST_LINES else "scipy")
-        self.incumbent = Incumbent(LocalSearch(self.system, solver), deadline)
-        self._worker = Worker(self.system, self.incumbent, deadline, rule)
+    def __init__(self, system: System, deadline: Deadline, rule: str, memory_limit: float, numerical: bool) -> None:
+        """With `numerical`, it may fall back on numerical bounds."""
+        self.system, self._near, self._deadline, self._memory_limit = system, system.near, deadline, memory_limit
+        solver = local_solver("auto" if system.count > MOST_LINES else "scipy")
+        self.incumbent = Rounder(LocalSearch(system, solver), deadline)
+        self._worker = Worker(system, self.incumbent, deadline, rule, memory_limit)
         self._age = itertools.count()
-        self._heap: list[tuple[float, int, Node]] = []
-        self._abandoned = math.inf  # the least bound of the boxes that cannot be split
-        self._open_nodes, self._lowest = 0, lowest_order(self.system)
+        self._heap: list[tuple[Value, int, Node]] = []
+        self._abandoned: list[Node] = []  # the boxes that cannot be split
+        self._least_abandoned: Value = math.inf
+        self._stuck, self._lowest, self._may_trust = 0, lowest_order(system), numerical
         self._orders = sorted({max(self._lowest, 2), self._lowest + 1})  # still to be tried
-        self._root = self._working = Node((near.lower, near.upper), math.inf)
-        self._floor, self.trouble = math.inf, ""
-        if not self.system.empty:
-            self._floor = self._root.bound = self._worker.floor(self._root.box)
+        self._root = self._working = Node(self._worker.first_box, math.inf)
+        self._floor: Value = math.inf  # a checked bound for the whole part,
+        self._estimate: Value = -math.inf  # and a numerical one
+        self._checked: Value | None = None  # the bound at the time when numerical ones were let in
+        self.evidence = reported(EXACT if system.facts.empty else CHECKED, system.part.exact, system.facts.empty)
+        self.trouble, self.unbounded = "", False
+        if not system.empty:
+            self._floor = self._root.bound = max(self._worker.floor(self._root.box), system.plain_floor)
             self._push(self._root)
 
     @property
@@ -49,76 +65,146 @@ class Tree:
         return self._worker.count
 
     @property
-    def bound(self) -> float:
-        """Valid at every moment, since Ctrl-C can come at any."""
-        weakest = min(self._working.bound, self._abandoned, self._heap[0][0] if self._heap else math.inf)
-        return min(max(self._floor, weakest), self.incumbent.value)
+    def bound(self) -> Value:
+        """Right at every moment, since Ctrl-C can come at any. It is numerical if it passes `checked_bound`."""
+        if self.unbounded:
+            return -math.inf
+        weakest = min(self._working.bound, self._least_abandoned, self._heap[0][0] if self._heap else math.inf)
+        floor = self._floor if self._checked is None else max(self._floor, self._estimate)
+        return min(max(floor, weakest), self.incumbent.value)
+
+    @property
+    def checked_bound(self) -> Value:
+        return self.bound if self._checked is None else min(self.bound, max(self._floor, self._checked))
 
     @property
     def finished(self) -> bool:
-        return not self._heap or self.bound >= self.incumbent.value or self._heap[0][0] >= self._abandoned
+        if self.unbounded or not self._heap:
+            return True
+        return self.bound >= self.incumbent.value or self._heap[0][0] >= self._least_abandoned
 
     def _push(self, node: Node) -> None:
         heapq.heappush(self._heap, (node.bound, -next(self._age), node))
 
-    def step(self, enough: Callable[[float], float], report: Callable[[], None]) -> None:
-        """Works on the weakest box. `enough` gives, for a best value, the bound at which a box needs no more work."""
+    def _abandon(self, node: Node, trouble: str) -> None:
+        self._abandoned.append(node)
+        if node.bound <= self._least_abandoned:
+            self._least_abandoned, self.trouble = node.bound, trouble
+
+    def step(self, enough: Enough, report: Callable[[], None]) -> None:
+        """Works on the weakest box."""
+
+        def goal() -> Value:
+            return enough(self.incumbent.value)
+
         self._working = node = self._heap[0][2]
         heapq.heappop(self._heap)
-        if len(self._worker.lifting.lines) > _MOST_LINES:
-            self._from_relaxation(self._lowest)
-            self._abandoned, self.trouble = node.bound, "size"
-            return
+        if not self.nodes:
+            self.incumbent.from_squares()
         if not self.nodes and np.isinf(node.box).any():
-            self.incumbent.descend(np.clip(0.0, *node.box))
-            for point in self.incumbent.search.far_and_wide(self._deadline):
-                self.incumbent.offer(point)
-            if self._moments(self._lowest) <= _CHEAP_MOMENTS:
-                self._orders = [self._lowest + 1]
-                self._from_relaxation(self._lowest)
-                node.bound = max(node.bound, self._floor)
-        children = self._worker.process(node, lambda: enough(self.incumbent.value), report)
-        value = self.incumbent.value
-        beaten = value + tol.OPTIMAL_GAP * max(abs(value), self.system.value_scale) < max(node.bound, self._floor)
-        if beaten and not node.depth and np.isinf(node.box).any():
-            # Without a box the bound rests on a numerical check, which a better point overrules.
-            self._floor = node.bound = -math.inf
-            children = None
-        self._open_nodes += node.bound == -math.inf
-        if children is None or (children and node.bound == -math.inf and self._open_nodes > _OPEN_NODES):
-            self._abandoned = min(self._abandoned, node.bound)
-            self.trouble = "open" if np.isinf(node.box).any() else "precision"
-        for child in children or ():
-            self._push(child)
+            self._open_start(node, goal)
+        if not self.unbounded:
+            self._branch(node, goal, report)
         self._working = Node(node.box, math.inf)
         affordable = min(_CHEAP_MOMENTS, _MOMENTS_PER_NODE * self.nodes)
-        if self._orders and self._moments(self._orders[0]) <= affordable and self.bound < enough(self.incumbent.value):
+        if self._orders and self._moments(self._orders[0]) <= affordable and -math.inf < goal() > self.bound:
             self._from_relaxation(self._orders.pop(0))
+        if self.finished or not self.nodes & (self.nodes - 1):  # after 1, 2, 4, ... nodes
+            self._seek_ray()
+        if self.finished and self.trouble == "open" and self.bound < goal() and not self.unbounded:
+            self._last_resort()
+        if self._checked is not None and self._beats(self._estimate):
+            self._distrust()
+
+    def _branch(self, node: Node, goal: Callable[[], Value], report: Callable[[], None]) -> None:
+        try:
+            children = self._worker.process(node, goal, report)
+        except SizeError:
+            self._abandon(node, "size")
+            if not node.depth:
+                self._orders = []
+                self.incumbent.scatter(node.box)
+                self._from_relaxation(self._lowest)
+            return
+        is_open = bool(np.isinf(node.box).any())
+        stuck = is_open and bool(children) and (node.bound == -math.inf or node.bound < goal() <= node.estimate)
+        self._stuck += stuck
+        patience = _STUCK_NODES_IN_SIGHT if self._estimate >= goal() else _STUCK_NODES
+        if children is None or (stuck and self._stuck > patience):
+            self._abandon(node, "open" if is_open else "precision")
+        else:
+            for child in children:
+                self._push(child)
+
+    def _open_start(self, root: Node, goal: Callable[[], Value]) -> None:
+        """A point comes first, since its value may close the box. If it does not, the relaxation may give a bound."""
+        self.incumbent.descend(np.clip(0.0, *root.box))
+        if root.bound < goal():
+            self.incumbent.far_and_wide()
+            self._seek_ray()
+        if self.unbounded or root.bound >= goal() or (box := self._worker.tightened(root.box)) is None:
+            return
+        root.box = box
+        if np.isinf(box).any() and self._moments(self._lowest) <= _CHEAP_MOMENTS:
+            self._orders = [self._lowest + 1]
+            self._from_relaxation(self._lowest)
+            root.bound = max(root.bound, self._floor)
+
+    def _seek_ray(self) -> None:
+        if not self.unbounded and self.checked_bound == -math.inf:
+            self.unbounded = self.incumbent.falls_without_end()
+
+    def _beats(self, bound: Value) -> bool:
+        value = self.incumbent.least_value
+        return value < math.inf and value + Fraction(tol.CHECK_LOSS * gap_unit(value, self.system.value_scale)) < bound
+
+    def _last_resort(self) -> None:
+        """The abandoned boxes get one more turn: with a better point if one is found, and with numerical bounds."""
+        if self._checked is not None or not self._may_trust:
+            return
+        self._may_trust = False
+        self.incumbent.probe()
+        self._seek_ray()
+        if not (self.unbounded or self._deadline.passed or self.incumbent.runaway):
+            self._checked, self._worker.trusting = self.bound, True
+            self._estimate = -math.inf if self._beats(self._estimate) else self._estimate
+            for node in self._abandoned:
+                self._push(node)
+            self._abandoned, self._least_abandoned, self._stuck = [], math.inf, 0
+
+    def _distrust(self) -> None:
+        assert self._checked is not None
+        self._abandon(Node(self._root.box, self._checked), "open")
+        self._estimate, self._heap = -math.inf, []
 
     def _moments(self, order: int) -> int:
         return math.comb(self.system.count + 2 * order, 2 * order)
 
     def _from_relaxation(self, order: int) -> None:
         """A bound for the whole part, from the moment relaxation over the root's tightened box."""
-        frame = self._near.frame
-        rows = [
-            Row(linear(i, frame.center[i] + frame.radius[i] * Fraction(end)) * sign, False)
-            for sign, side, derived in zip((1, -1), self._root.box, (self._near.lower, self._near.upper))
-            for i, end in enumerate(side.tolist())
-            if math.isfinite(end) and (end != derived[i] or not self.system._stated[i])
-        ]
+        if self._deadline.passed:
+            return
         try:
-            solved = scale(self.part.system(*rows) if rows else self.system, order).solve_zooming(
-                "auto", self._deadline
-            )
+            scaled = scale(self._over_root_box(), order, memory_limit=self._memory_limit)
+            solved = solve_assured(replace(scaled, patient=False), "auto", self._deadline, challenge=False)
         except SizeError:
             return
-        bound = solved.bound
-        if math.isfinite(bound):
-            bound = decimals.float_below(Fraction(bound) - self._near.constant)
-        self._floor = max(self._floor, bound)
+        bound = exactly(solved.bound)
+        if is_proof(solved.evidence):
+            self._floor = max(self._floor, bound)
+        elif bound < math.inf:
+            self._estimate = max(self._estimate, bound)
         if data := solved.data:
-            to_near = data.frame.seen_from(frame)
-            mean, spread = data.mean_and_spread()
-            self.incumbent.descend(to_near.to_outer(mean))
-            self.incumbent.scatter(to_near.to_outer(mean), spread * to_near.floats[1], 2)
+            self.incumbent.descend_from(data.frame, *data.mean_and_spread())
+
+    def _over_root_box(self) -> System:
+        """The box lies a rounding outside the stated bounds, and a variable in no constraint may have been fixed
+        at its end. The stated bounds of such a variable would contradict that, so the box replaces them."""
+        near, part, box = self._near, self.system.part, self._root.box
+        moved = ((box[0] != near.lower) | (box[1] != near.upper)) & self._worker.alone & ~near.integer
+        rows = [row for row in part.rows if not (row.is_bound and moved[min(row.polynomial.variables)])]
+        for sign, side, derived in zip((1, -1), box, (near.lower, near.upper)):
+            for i, end in enumerate(side.tolist()):
+                if math.isfinite(end) and (moved[i] or end != derived[i] or not self.system._stated[i]):
+                    rows.append(Row(linear(i, near.outer(i, end)) * sign, False))
+        return self.system if rows == part.rows else System(replace(part, rows=rows), self._deadline, self.system.floor)

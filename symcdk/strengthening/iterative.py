@@ -5,7 +5,7 @@ import math
 from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
-from .._errors import InputError
+from .._errors import InputError, guarded
 from .._progress import Progress
 from ..algebra import decimals
 from ..measures.christoffel import Christoffel
@@ -19,6 +19,7 @@ _ADAPTIVE_START = 0.12  # the bold end of the paper's range
 _ADAPTIVE_LEAST = 0.005  # a smaller ε no longer moves the bound
 
 
+@guarded
 def strengthen_iterative(
     problem: Problem,
     order: int | None = None,

@@ -8,7 +8,7 @@ import numpy as np
 from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
-from .._errors import InputError
+from .._errors import InputError, guarded
 from ..algebra import decimals
 from ..measures.moments import as_points
 from ..model.problem import Problem
@@ -17,6 +17,7 @@ from .result import Strengthening
 from .run import Run
 
 
+@guarded
 def strengthen_local(
     problem: Problem,
     order: int | None = None,

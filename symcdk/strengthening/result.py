@@ -6,6 +6,7 @@ from functools import cached_property
 import sympy as sp
 
 from .._display import Displayed, counted
+from .._evidence import NUMERICAL, caveat
 from ..measures.sublevel import SublevelSet
 from ..model.problem import Problem
 
@@ -31,7 +32,7 @@ class Step(Displayed):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Strengthening(Displayed):
-    """`bound` is the plain relaxation's, and is valid. `heuristic_bound` is tighter, and may pass the optimum.
+    """`bound` is the plain relaxation's, with its `evidence`. `heuristic_bound` is tighter, and may pass the optimum.
 
     `point` is the best checked point and `value` its objective (None if there is none); `gap` is the relative
     distance from `value` to `heuristic_bound`. `trace` has every step, and `steps` those that were accepted.
@@ -43,6 +44,7 @@ class Strengthening(Displayed):
     sparsity: str
     status: str  # of the plain relaxation
     bound: float
+    evidence: str = NUMERICAL
     value: float | None
     point: dict[sp.Expr, float] | None
     gap: float
@@ -76,6 +78,7 @@ class Strengthening(Displayed):
     def __repr__(self) -> str:
         value = "none" if self.value is None else f"{self.value:.8g}"
         return (
-            f"<Strengthening by {self.method}: bound {self.bound:.8g}, heuristic bound {self.heuristic_bound:.8g} "
-            f"(not proven), best value {value}, {counted(len(self.steps) - 1, 'step')}, stopped by {self.stop_reason}>"
+            f"<Strengthening by {self.method}: bound {self.bound:.8g} ({self.evidence}), heuristic bound "
+            f"{self.heuristic_bound:.8g} ({caveat(self.evidence)}), best value {value}, "
+            f"{counted(len(self.steps) - 1, 'step')}, stopped by {self.stop_reason}>"
         )

@@ -11,6 +11,8 @@ from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import InputError
+from .._evidence import CHECKED, NUMERICAL, NUMERICAL_BOUND
+from ..algebra.decimals import nearest_float
 from ..algebra.stack import Stack
 from ..measures.christoffel import KERNEL_RULES, Christoffel, of_numeric
 from ..measures.moments import Moments
@@ -18,6 +20,7 @@ from ..measures.sublevel import Cut, SublevelSet
 from ..model.local import LocalSearch, local_solver
 from ..model.problem import Problem
 from ..model.system import relative_gap
+from ..relaxation.assurance import solve_assured
 from ..relaxation.cuts import as_stack
 from ..relaxation.relaxation import Relaxation, sparsity_of
 from ..relaxation.scaled import Solved
@@ -102,7 +105,7 @@ class Run:
 
     def start(self, search: bool = True) -> str | None:
         """Solves the plain relaxation. Returns the reason to stop, if there is one."""
-        solved = self._relaxation._scaled.solve_zooming(self._solver, self.deadline)
+        solved = solve_assured(self._relaxation._scaled, self._solver, self.deadline)
         self._record(solved, [], None, None, "", search)
         if self._accepted[-1].moments is None or not self.problem.variables or not math.isfinite(solved.bound):
             return "time_limit" if solved.status == "limit" else "relaxation"
@@ -142,16 +145,18 @@ class Run:
         return self._search.objective(near_point) + float(self.system.near.constant)
 
     def offer(self, near_point: np.ndarray | None) -> None:
-        if near_point is not None and self._value_at(near_point) < self.value:
-            point = self.system.near.frame.to_outer(near_point)
-            if (value := self.system.value(point)) < self.value:
-                self.value, self.point = value, point
+        if near_point is None or self._search.least_objective(near_point) > self.value - self.system.near.constant:
+            return
+        if witness := self._search.examine(near_point, self.deadline):
+            value = max(self.system.value(witness.point), nearest_float(witness.value))
+            if value < self.value:
+                self.value, self.point = value, np.array(witness.point)
 
     def offer_outer(self, point: np.ndarray) -> bool:
         """Takes a user's point as the best so far, if it is feasible or very nearly so."""
         near = self.system.near.frame.to_inner(point)
         repaired = self._search.repaired(near)
-        close = repaired is not None and np.all(np.abs(repaired - near) <= 1e-3 * self._search._unit)
+        close = repaired is not None and np.all(np.abs(repaired - near) <= 1e-3 * self._search.unit)
         self.offer(repaired if close else None)
         return bool(close)
 
@@ -209,10 +214,12 @@ class Run:
             self._trace = [
                 Step(heuristic_bound=-self._sign * math.inf, status="limit", accepted=True, note="", **unknown)
             ]
-        if reason == "relaxation":
-            message = self._relaxation._solution(self._accepted[0].solved, self._solver).message
+        plain = self._relaxation._solution(self._accepted[0].solved, self._solver) if self._accepted else None
+        evidence = plain.evidence if plain else CHECKED
+        if plain and reason == "relaxation":
+            message = plain.message
         else:
-            message = MESSAGES[reason]
+            message = MESSAGES[reason] + f" {NUMERICAL_BOUND}" * (evidence == NUMERICAL)
         return Strengthening(
             original=self.problem,
             method=method + "CS" * self.sparse,
@@ -220,6 +227,7 @@ class Run:
             sparsity=sparsity_of(self.plan),
             status=self._trace[0].status,
             bound=self._trace[0].heuristic_bound,
+            evidence=evidence,
             value=self._outer_value(),
             point=None if self.point is None else dict(zip(self.problem.variables, self.point.tolist())),
             gap=self.gap,

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._errors import InputError
+from .._evidence import standing
 from ..measures.sublevel import SublevelSet
 from ..strengthening.result import Strengthening
 from . import style
@@ -37,7 +38,7 @@ def bounds(ax: Axes, result: Strengthening) -> None:
             ax.plot(*zip(*lost), "x", color=line.get_color())
             ax.plot([], [], "x", color="0.3", label="thrown away")
     if math.isfinite(result.bound):
-        ax.axhline(result.bound, color=style.GREY, lw=1, ls=":", label="valid bound")
+        ax.axhline(result.bound, color=style.GREY, lw=1, ls=":", label=f"{standing(result.evidence)} bound")
     if result.value is not None:
         ax.axhline(result.value, color="0.15", lw=1, ls="--", label="best value")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

@@ -11,6 +11,7 @@ import sympy as sp
 
 from .._display import counted
 from .._errors import InputError, InputTypeError, SizeError
+from .._evidence import MEANINGS
 from ..algebra import monomials
 from ..algebra.polynomial import Polynomial
 from ..algebra.symbolic import VARIABLE_TYPES
@@ -270,8 +271,14 @@ def _sublevel(sublevel: SublevelSet, writer: Writer) -> Iterator[Block]:
     yield from rows(label, entries, constraint, writer, "constraint") if entries else [Row(label, "no constraints")]
 
 
+def evidence_row(evidence: str) -> Row:
+    return Row("evidence", f"{evidence}: {MEANINGS[evidence]}")
+
+
 def details(thing: Any, writer: Writer) -> Iterator[Block]:
     """What a notebook or a document shows beside the formula."""
+    if isinstance(thing, SublevelSet) and thing.proven:
+        yield evidence_row(thing.evidence)
     if isinstance(thing, Christoffel):
         null, variables = thing._null, thing.variables
         yield Row("rank", f"{thing.rank:,} of {thing.rank + len(null):,}")

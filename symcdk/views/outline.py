@@ -96,5 +96,5 @@ def preface(writer: Writer) -> str:
         text = f"Formulas are exact. Computed values are rounded to {FLOAT_DIGITS} digits"
     else:
         text = "Formulas are exact"
-    text += ", valid bounds toward their safe side." if writer.roundings else "."
+    text += ", bounds toward their safe side." if writer.roundings else "."
     return text + " The longest are abridged: a .tex file holds them whole." * writer.abridged

@@ -1,4 +1,4 @@
-"""What is shown of results and certificates. A valid bound is rounded toward its safe side."""
+"""What is shown of results and certificates. A bound is rounded toward its safe side."""
 
 import math
 from collections.abc import Iterator
@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any
 
 from .._display import counted
+from .._evidence import NUMERICAL, caveat, standing
 from ..model.problem import Problem
 from ..proofs.certificate import Certificate, Term
 from ..relaxation.solution import Solution
@@ -13,7 +14,7 @@ from ..search.results import Optimum, Verification
 from ..strengthening.result import Step, Strengthening
 from . import atoms as a
 from .atoms import Formula
-from .content import describe, letter, point, rows
+from .content import describe, evidence_row, letter, point, rows
 from .layout import Block, Row, Table
 from .notation import DOWN, UP, Writer
 
@@ -25,13 +26,16 @@ def _safe(problem: Problem) -> str:
     return DOWN if problem.sense == "min" else UP
 
 
-def _bound(problem: Problem, bound: Any, writer: Writer) -> Row:
+def _bound(
+    problem: Problem, result: Solution | Strengthening | Optimum | Verification, writer: Writer
+) -> Iterator[Row]:
     side = "lower" if problem.sense == "min" else "upper"
-    return Row(f"{side} bound", writer.number(bound, _safe(problem)) + a.remark("valid"))
+    yield Row(f"{side} bound", writer.number(result.bound, _safe(problem)) + a.remark(standing(result.evidence)))
+    yield evidence_row(result.evidence)
 
 
-def _heuristic(bound: float, writer: Writer) -> Row:
-    return Row("heuristic bound", writer.number(bound) + a.remark("not proven"))
+def _heuristic(bound: float, writer: Writer, evidence: str = NUMERICAL) -> Row:
+    return Row("heuristic bound", writer.number(bound) + a.remark(caveat(evidence)))
 
 
 def _best(result: Strengthening | Optimum | Verification, writer: Writer) -> Iterator[Row]:
@@ -52,7 +56,7 @@ def _large(problem: Problem, order: int) -> bool:
 def _solution(solution: Solution, writer: Writer) -> Iterator[Block]:
     yield Row("relaxation", f"order {solution.order}, {solution.sparsity}, by {solution.solver}")
     yield Row("status", solution.status if solution.status == "optimal" else f"{solution.status}: {solution.message}")
-    yield _bound(solution.problem, solution.bound, writer)
+    yield from _bound(solution.problem, solution, writer)
     if not (writer.notebook and _large(solution.problem, solution.order)):  # extraction may solve a second SDP
         found, noun = solution.minimizers, f"{solution.problem.sense}imizer"
         yield from rows(noun + "s" * (len(found) > 1), found, lambda p: point(p, writer), writer, noun)
@@ -77,8 +81,8 @@ def summary(result: Strengthening, writer: Writer) -> Iterator[Block]:
     yield Row(
         "method", f"{result.method}, order {result.order}, {result.sparsity}, {counted(len(result.steps) - 1, 'step')}"
     )
-    yield _bound(result.original, result.bound, writer)
-    yield _heuristic(result.heuristic_bound, writer)
+    yield from _bound(result.original, result, writer)
+    yield _heuristic(result.heuristic_bound, writer, result.evidence)
     yield from _best(result, writer)
     yield Row("heuristic gap", _gap(result.gap))
     yield Row("stopped", result.message)
@@ -91,7 +95,7 @@ def steps(result: Strengthening, writer: Writer) -> Table:
         step = result.trace[number]
         bound = writer.number(step.heuristic_bound) if number else writer.number(result.bound, _safe(result.original))
         known = [[] if value is None else writer.number(value) for value in (step.value, step.rank)]
-        note = ("" if number else "valid") if step.accepted else "thrown away"
+        note = ("" if number else standing(result.evidence)) if step.accepted else "thrown away"
         return [a.digits(str(number)), bound, *known, a.prose(note)]
 
     count = len(result.trace)
@@ -121,7 +125,7 @@ def _strengthening(result: Strengthening, writer: Writer) -> Iterator[Block]:
 @describe.register
 def _optimum(optimum: Optimum, writer: Writer) -> Iterator[Block]:
     yield Row("status", optimum.status if optimum.status == "optimal" else f"{optimum.status}: {optimum.message}")
-    yield _bound(optimum.problem, optimum.bound, writer)
+    yield from _bound(optimum.problem, optimum, writer)
     yield from _best(optimum, writer)
     yield Row("gap", f"{_gap(optimum.gap)} after {counted(optimum.nodes, 'node')}")
 
@@ -130,7 +134,7 @@ def _optimum(optimum: Optimum, writer: Writer) -> Iterator[Block]:
 def _verification(verification: Verification, writer: Writer) -> Iterator[Block]:
     yield Row("verdict", f"{verification.verdict}: {verification.message}")
     yield Row("heuristic bound", writer.number(verification.heuristic_bound))
-    yield _bound(verification.problem, verification.bound, writer)
+    yield from _bound(verification.problem, verification, writer)
     yield from _best(verification, writer)
 
 
@@ -147,6 +151,7 @@ def _certificate(certificate: Certificate, writer: Writer) -> Iterator[Block]:
     problem, f = certificate.problem, letter("f")
     bound, minimum = writer.number(certificate.bound, _safe(problem)), problem.sense == "min"
     yield Row("claim", [*f, a.AT_LEAST if minimum else a.AT_MOST, *bound, *a.remark("on the feasible set")])
+    yield evidence_row(certificate.evidence)
     yield Row("objective", [*f, a.EQUALS, *writer.expression(problem._source)])
     large = _large(problem, math.ceil(problem.degree / 2))
     if writer.notebook and large and isinstance(vars(certificate)["terms"], partial):

@@ -1,0 +1,265 @@
+"""Exact simplifications that keep the optimum: variables go where they can, and independent parts come apart."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import _tolerances as tol
+from .._deadline import Deadline
+from .._evidence import weakest
+from ..algebra import decimals
+from ..algebra.elimination import Echelon
+from ..algebra.polynomial import Monomial, Polynomial
+from .part import Part
+from .problem import Row
+from .quadratic import best_value_of
+from .system import System
+from .witness import Witness
+
+_MOST_FREE = 60  # variables without bounds; exact elimination of more takes longer than it saves
+_MOST_BITS = 4000  # of a denominator that elimination builds up
+
+
+class Definition(NamedTuple):
+    """A variable's old meaning, in the variables that were left at the time."""
+
+    variable: int
+    image: Polynomial
+    slope: Fraction = Fraction(0)  # of an inequality that the image makes tight, in this variable
+
+    def rounded(self, point: Sequence[float]) -> float:
+        """To the nearest float, or to the safe side where the inequality is too steep for that."""
+        value = self.image(point)
+        nearest = decimals.nearest_float(value)
+        if not math.isfinite(nearest) or self.slope * (value - Fraction(nearest)) <= tol.FEASIBLE / 100:
+            return nearest
+        return decimals.float_above(value) if self.slope > 0 else decimals.float_below(value)
+
+
+@dataclass(frozen=True)
+class Presolved:
+    whole: Part
+    constant: Fraction
+    parts: list[Part]  # a lone part keeps the objective's constant
+    definitions: list[Definition]
+    empty: bool  # a constraint has become a false statement
+
+    def joined(self, pieces: Sequence[Witness]) -> Witness:
+        """A point of the whole problem, from one of each part. It has no `radius`, which is for rays within a part."""
+        center, point = [Fraction(0)] * len(self.whole.indices), [0.0] * len(self.whole.indices)
+        for part, piece in zip(self.parts, pieces):
+            for index, exact, rounded in zip(part.indices, piece.center, piece.point):
+                center[index], point[index] = exact, rounded
+        for definition in reversed(self.definitions):
+            center[definition.variable] = definition.image(center)
+            if all(math.isfinite(point[i]) for i in definition.image.variables):
+                point[definition.variable] = definition.rounded(point)  # one by one, so each makes up for the last
+        value = self.constant + sum(piece.value for piece in pieces)
+        return Witness(tuple(center), {}, value, tuple(point), weakest(*(piece.evidence for piece in pieces)))
+
+
+def presolve(whole: Part, deadline: Deadline) -> Presolved:
+    definitions: list[Definition] = []
+    problem = _without_stand_ins(whole, definitions)
+    if whole.exact:  # these steps rest on terms that cancel, which rounded coefficients may fail to do
+        problem = _without_free(problem, definitions, deadline)
+    removed = _removed(definitions)
+    empty = any(not row.polynomial.degree and row.miss(()) > 0 for row in problem.rows)
+    rows = [row for row in problem.rows if row.polynomial.degree]
+    groups = [*problem.objective.numerators, *(sorted(row.polynomial.variables) for row in rows)]
+    pieces = [members for members in _components(len(whole.indices), groups) if members[0] not in removed]
+    parts = _parts(pieces, replace(problem, rows=rows))
+    constant = problem.objective.coefficient(()) - sum(part.objective.coefficient(()) for part in parts)
+    return Presolved(whole, constant, parts, definitions, empty)
+
+
+def _removed(definitions: Sequence[Definition]) -> set[int]:
+    return {index for index, image, _ in definitions if index not in image.variables}
+
+
+def _components(count: int, groups: Sequence[Sequence[int]]) -> list[list[int]]:
+    from scipy.sparse import csr_array
+    from scipy.sparse.csgraph import connected_components
+
+    pairs = np.array([pair for group in groups for pair in pairwise(group)], dtype=np.int32).reshape(-1, 2)
+    graph = csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
+    members: dict[int, list[int]] = {}
+    for index, label in enumerate(connected_components(graph, directed=False)[1].tolist()):
+        members.setdefault(label, []).append(index)
+    return list(members.values())
+
+
+def _only_linear(polynomial: Polynomial, index: int) -> bool:
+    return all(len(monomial) == 1 for monomial in polynomial.numerators if index in monomial)
+
+
+def _solved_for(index: int, polynomial: Polynomial) -> Polynomial:
+    return Polynomial.variable(index) - polynomial * (1 / polynomial.coefficient((index,)))
+
+
+def _link(index: int, objective: Polynomial, rows: list[Row]) -> Row | None:
+    """The one constraint that sets this variable at every optimum."""
+    links = [row for row in rows if len(row.polynomial.variables) > 1]
+    if len(links) != 1 or not all(_only_linear(p, index) for p in (objective, *(row.polynomial for row in rows))):
+        return None
+    (link,), push = links, objective.coefficient((index,))
+    holding = [row for row in rows if row.equality or row.polynomial.coefficient((index,)) * push > 0]
+    sets_it = link.polynomial.coefficient((index,)) and (link.equality or holding == [link])
+    return link if link.polynomial.degree > 1 and sets_it else None
+
+
+def _without_stand_ins(problem: Part, definitions: list[Definition]) -> Part:
+    """Removes the variables that only stand for a piece of the objective."""
+    objective, rows = problem.objective, dict(enumerate(problem.rows))
+    uses: list[set[int]] = [set() for _ in problem.indices]
+    for number, row in rows.items():
+        for index in row.polynomial.variables:
+            uses[index].add(number)
+    curved = {index for monomial in objective.numerators if len(monomial) > 1 for index in monomial}
+    for index in sorted(objective.variables - curved - set(problem.domains)):
+        if link := _link(index, objective, [rows[number] for number in sorted(uses[index])]):
+            definition = _solved_for(index, link.polynomial)
+            definitions.append(
+                Definition(index, definition, link.polynomial.coefficient((index,)) * (not link.equality))
+            )
+            change = definition - Polynomial.variable(index)
+            objective += change * objective.coefficient((index,))
+            for number in sorted(uses[index]):
+                row = rows.pop(number)
+                if row is not link:
+                    rows[number] = Row(row.polynomial + change * row.polynomial.coefficient((index,)), row.equality)
+                for other in definition.variables:
+                    (uses[other].discard if row is link else uses[other].add)(number)
+    return replace(problem, objective=objective, rows=list(rows.values()))
+
+
+def _without_free(problem: Part, definitions: list[Definition], deadline: Deadline) -> Part:
+    """Changes variables so that those without bounds go, lose their degree or get a bound: a check finds them hard."""
+    is_open: np.ndarray | None = None  # as first found; a bounded problem keeps its axes, which suit branching
+    sheared = False
+    for _ in range(4 * _MOST_FREE):
+        gone = _removed(definitions) | set(problem.domains)
+        sides = {i: 2 for i in range(len(problem.indices)) if i not in gone}  # that have no bound
+        for (index,), _ in {(max(p.numerators), p.numerators[max(p.numerators)] > 0) for p in _bounds(problem)}:
+            sides[index] = sides.get(index, 1) - 1
+        free, unboxed = [i for i in sides if sides[i] == 2], [i for i in sides if sides[i] > 0]
+        if not 0 < len(unboxed) <= _MOST_FREE or deadline.passed:
+            break
+        steps = (step(problem, free) for step in (_by_equality, _by_square, _by_shear))
+        found = next((step for step in steps if step and _is_cheap(problem, step)), None)
+        if not found and any(row.polynomial.degree == 1 for row in problem.rows):
+            is_open = _unconfined(problem, deadline) if is_open is None else is_open
+            loose = [i for i in unboxed if is_open[i]]
+            found = [] if sheared else _by_slack(problem, loose, free)
+            if not found and (step := _by_shear(problem, loose)) and _is_cheap(problem, step):
+                found, sheared = step, True  # this turns bounds into constraints, which a slack would undo
+        if not found:
+            break
+        definitions += found
+        images = {index: image for index, image, _ in found}
+        rows = [Row(row.polynomial.replaced(images), row.equality) for row in problem.rows]
+        problem = replace(problem, objective=problem.objective.replaced(images), rows=rows)
+    return problem
+
+
+def _unconfined(problem: Part, deadline: Deadline) -> np.ndarray:
+    """The mask of the variables that neither the constraints nor a ceiling on the objective are seen to bound."""
+    system = System(problem, deadline)
+    if not system.near.is_open.any():
+        return system.near.is_open
+    below = system.below(abs(system.near.constant) + 1000 * system.inner_objective.size, deadline)
+    return system.near.is_open & (below.near.is_open | below.empty)
+
+
+def _bounds(problem: Part) -> Iterator[Polynomial]:
+    return (row.polynomial for row in problem.rows if row.is_bound and not row.equality)
+
+
+def _is_cheap(problem: Part, step: list[Definition]) -> bool:
+    work, images = 0, {index: image for index, image, _ in step}
+    for polynomial in (problem.objective, *(row.polynomial for row in problem.rows)):
+        for monomial in polynomial.numerators:
+            powers = {i: monomial.count(i) for i in images.keys() & set(monomial)}
+            work += math.prod(power * math.comb(len(images[i]) + power, power) for i, power in powers.items())
+    return work <= tol.MAX_TERMS and all(image.denominator.bit_length() <= _MOST_BITS for image in images.values())
+
+
+def _by_equality(problem: Part, free: list[int]) -> list[Definition]:
+    """A linear equality among free variables gives one of them."""
+    for polynomial, equality in problem.rows:
+        if equality and polynomial.degree == 1 and polynomial.variables <= set(free):
+            index = max(sorted(polynomial.variables), key=lambda i: abs(polynomial.numerators[(i,)]))
+            return [Definition(index, _solved_for(index, polynomial))]
+    return []
+
+
+def _by_square(problem: Part, free: list[int]) -> list[Definition]:
+    """A variable in no constraint, with a·x² + b·x in the objective for a number a > 0, is -b / 2a."""
+    held = set().union(*(row.polynomial.variables for row in problem.rows))
+    for index in free:
+        best = None if index in held else best_value_of(index, problem.objective)
+        if best is not None and 2 * best.degree <= problem.objective.degree:
+            return [Definition(index, best)]
+    return []
+
+
+def _by_shear(problem: Part, free: list[int]) -> list[Definition]:
+    """Where the leading terms do not change along a direction, that direction becomes an axis: (a - b)⁶ is a⁶."""
+    polynomials = [problem.objective, *(row.polynomial for row in problem.rows)]
+    if sum(map(len, polynomials)) * len(free) > tol.MAX_TERMS:
+        return []
+    echelon = Echelon(key=lambda column: (len(column[1]), column))
+    for index in free:
+        slopes = {(k, m): c for k, p in enumerate(polynomials) for m, c in p.derivative(index).terms()}
+        rest, used = echelon.reduce(slopes)
+        if max((len(m) for _, m in rest), default=-1) < max((len(m) for _, m in slopes), default=-1):
+            return [Definition(i, Polynomial.variable(i) - Polynomial.variable(index) * c) for i, c in used.items()]
+        echelon.add(slopes, index)
+    return []
+
+
+def _by_slack(problem: Part, candidates: list[int], free: list[int]) -> list[Definition]:
+    """The slack of a linear constraint takes the place of a free variable, or of one that it makes the objective
+    simpler in. The constraint is then a bound."""
+    for polynomial, equality in problem.rows:
+        for index in sorted(polynomial.variables.intersection(candidates)) if polynomial.degree == 1 else ():
+            slope = polynomial.coefficient((index,)) * (not equality)
+            slack = Polynomial.variable(index) * ((slope > 0) - (slope < 0))
+            step = [Definition(index, _solved_for(index, polynomial) + slack, slope)]
+            if len(polynomial.variables) > 1 and _is_cheap(problem, step):
+                objective = problem.objective.without_constant()
+                if index in free or len(objective.replaced({index: step[0].image}).without_constant()) < len(objective):
+                    return step
+    return []
+
+
+def _parts(pieces: list[list[int]], problem: Part) -> list[Part]:
+    if len(pieces) == 1 and pieces[0][-1] == len(pieces[0]) - 1:
+        return [replace(problem, indices=pieces[0])]
+    home = {index: number for number, members in enumerate(pieces) for index in members}
+    local = {index: place for members in pieces for place, index in enumerate(members)}
+    objective, domains = problem.objective, problem.domains
+    terms: list[dict[Monomial, int]] = [{} for _ in pieces]
+    own_rows: list[list[Row]] = [[] for _ in pieces]
+    for monomial, c in objective.numerators.items():
+        if monomial:
+            terms[home[monomial[0]]][monomial] = c
+    if len(pieces) == 1:
+        terms[0] = objective.numerators
+    for polynomial, equality in problem.rows:
+        own_rows[home[min(polynomial.variables)]].append(Row(polynomial.renamed(local), equality))
+    return [
+        Part(
+            members,
+            Polynomial(own, objective.denominator).renamed(local),
+            found,
+            {local[i]: domains[i] for i in members if i in domains},
+            problem.exact,
+        )
+        for members, own, found in zip(pieces, terms, own_rows)
+    ]

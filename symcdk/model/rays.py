@@ -1,0 +1,57 @@
+"""An exact proof that a problem is unbounded: a ray on which, from some point on, every constraint holds while the
+objective falls without end."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+
+from .. import _tolerances as tol
+from .._deadline import Deadline
+from .._evidence import is_proof
+from ..algebra.polynomial import Polynomial
+from .existence import variation
+from .part import Part
+from .witness import Witness
+
+_MOST_AXES = 50
+
+
+def _directions(point: np.ndarray) -> Iterator[list[int]]:
+    if size := np.abs(point).max():
+        for steps in (1, 12, 2520):
+            yield [round(steps * value / size) for value in point.tolist()]
+    for axis in np.argsort(-np.abs(point), kind="stable")[:_MOST_AXES].tolist():
+        yield from ([sign * (i == axis) for i in range(len(point))] for sign in (1, -1))
+    yield from np.random.default_rng(0).integers(-2, 3, (_MOST_AXES, len(point))).tolist()
+
+
+def _trend(polynomial: Polynomial, start: Witness, direction: list[int], exact: bool) -> int | None:
+    """The sign far out on the ray, 0 if the polynomial is constant there, and None if that is not certain."""
+    step = Polynomial.variable(len(direction))
+    ray = {i: step * direction[i] for i in polynomial.variables}
+    for i in ray:  # a variable that is only enclosed stays a variable
+        ray[i] += Polynomial.variable(i) if i in start.radius else start.center[i]
+    *lower, leading = polynomial.replaced(ray).by_powers(len(direction))
+    if not lower:
+        return 0
+    slope, doubt = leading(start.center), variation(leading, list(start.center), start.radius)
+    if abs(slope) <= doubt + (0 if exact else Fraction(tol.IRRATIONAL_BLUR) * polynomial.size):
+        return None
+    return 1 if slope > 0 else -1
+
+
+def is_unbounded(part: Part, start: Witness, deadline: Deadline) -> bool:
+    """Steps are whole, so integers stay whole. A constraint that is constant on the ray holds as at its start."""
+    if not is_proof(start.evidence):
+        return False
+    rows = part.all_rows
+    for direction in _directions(np.array(start.point)):
+        if deadline.passed:
+            break
+        if _trend(part.objective, start, direction, part.exact) == -1 and all(
+            _trend(polynomial, start, direction, part.exact) in ((0,) if equality else (0, 1))
+            for polynomial, equality in rows
+        ):
+            return True
+    return False

@@ -1,0 +1,116 @@
+"""Whether a point is feasible, and what it is worth. This alone decides; local search only proposes.
+
+A point of floats rarely meets an equality, and one that misses a constraint by a hair can be far too good. So a
+witness is a true feasible point close to the proposal: either a rational one, or one that is shown to lie in a tiny
+box. `refinement` looks for it. Only where that fails does a point within tolerance count, as "numerical".
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import chain
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .. import _tolerances as tol
+from .._deadline import Deadline
+from .._evidence import CHECKED, EXACT, NUMERICAL
+from ..algebra import decimals
+from . import existence, refinement
+from .problem import Row
+from .refinement import Point, Setting
+
+if TYPE_CHECKING:
+    from .system import System
+
+Value = Fraction | float  # a float only where it is infinite
+_SHORTENED = (1e-6, 1e-11)  # how far a coordinate may move to a short number, relative to its size
+_REFINED = 1e-5  # of the tolerance: what is left of data that were rounded to floats
+
+
+@dataclass(frozen=True)
+class Witness:
+    """A feasible point lies within `radius` of `center`, and its objective is at most `value`. In the user's units."""
+
+    center: tuple[Fraction, ...]
+    radius: dict[int, Fraction]  # by variable; the others are exact
+    value: Fraction
+    point: tuple[float, ...]  # the floats that stand for it
+    evidence: str
+
+
+def examine(system: System, proposal: np.ndarray, unit: np.ndarray, deadline: Deadline) -> Witness | None:
+    """`proposal` is in `near` coordinates, in which `unit` is the size of each variable."""
+    near = system.near
+    if system.facts.empty or not np.isfinite(proposal).all():
+        return None
+    start = list(map(Fraction, np.where(near.integer, np.round(proposal), proposal).tolist()))
+    continuous, closest = np.flatnonzero(~near.integer).tolist(), None
+    # A box can be far larger than the solution, so a variable's size is first taken to be at most 1.
+    for least in (np.minimum(unit, 1.0), *[system.unit] * bool(system.unit.max(initial=0.0) > 10)):
+        sizes = np.clip(np.maximum(np.abs(proposal), least), 1e-100, 1e100)
+        setting = Setting(near.rows, *near.stated, continuous, sizes, deadline)
+        start = setting.clipped(start)
+        for point, loose in chain([(start, [])], refinement.attempts(setting, start)):
+            if not loose and setting.holds(point):
+                return _simplified(system, setting, point, {})
+            if loose and (radius := existence.enclosure(setting, point, loose)):
+                return _simplified(system, setting, point, radius)
+            closest = min(closest or start, setting.clipped(point), key=lambda found: _miss(near.rows, found))
+    assert closest is not None
+    # With whole numbers alone nothing is rounded. Where Newton's method has run, a feasible point leaves far less.
+    strictness = _REFINED if setting.is_refinable else 1.0
+    for row, allowed in zip(near.rows, system.allowed):
+        whole = system.part.exact and near.integer[list(row.polynomial.variables)].all()
+        if row.miss(closest) > (0 if whole else strictness * allowed):
+            return None
+    return _witness(system, setting, closest, {}, near.exact_objective(closest), NUMERICAL)
+
+
+def _simplified(system: System, setting: Setting, point: Point, radius: dict[int, Fraction]) -> Witness:
+    """A feasible point gives way to one with short numbers that is no worse: often the very minimizer."""
+    objective, frame = system.near.exact_objective, system.near.frame
+    value = objective(point) + existence.variation(objective, point, radius)
+    outer, inside = frame.exactly_outer(point), setting.snapped(point, 0.0)[1]
+    for share in _SHORTENED if inside else ():
+        short = list(outer)
+        for i in inside:
+            short[i] = decimals.simplest(outer[i], Fraction(share * setting.sizes[i]))
+        short = frame.inverse.exactly_outer(short)
+        if setting.holds(short) and (short_value := objective(short)) <= value:
+            return _witness(system, setting, short, {}, short_value, EXACT)
+    return _witness(system, setting, point, radius, value, CHECKED if radius else EXACT)
+
+
+def _miss(rows: Sequence[Row], point: Sequence[Fraction]) -> Fraction:
+    return max((row.miss(point) for row in rows), default=Fraction(0))
+
+
+def _witness(
+    system: System, setting: Setting, point: Point, radius: dict[int, Fraction], value: Fraction, evidence: str
+) -> Witness:
+    near, frame = system.near, system.near.frame
+    center = frame.exactly_outer(point)
+    floats = list(map(decimals.nearest_float, center))
+    if near.rows and all(map(math.isfinite, floats)):
+        floats = _best_floats(system, setting, floats)
+    radius = {i: size * frame.radius[i] for i, size in radius.items()}
+    return Witness(tuple(center), radius, value, tuple(floats), evidence)
+
+
+def _best_floats(system: System, setting: Setting, floats: list[float]) -> list[float]:
+    """On a steep constraint the nearest floats can miss by much, and ones a little further inside do not."""
+    frame, rows = system.near.frame, system.near.rows
+    rounded = frame.inverse.exactly_outer(list(map(Fraction, floats)))
+    if all(row.equality or row.miss(rounded) <= tol.FEASIBLE / 100 for row in rows):
+        return floats
+    spacing = np.spacing(np.abs(floats)) / frame.floats[1]
+    if (inside := refinement.pushed(setting, rounded, spacing=spacing)) is None:
+        return floats
+    others = list(map(decimals.nearest_float, frame.exactly_outer(inside)))
+    better = _miss(rows, frame.inverse.exactly_outer(list(map(Fraction, others)))) < _miss(rows, rounded)
+    return others if better else floats
