@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import pytest
+from planted import misses
 from problems import case_problem, load, needs_data, paper_problem, violation
 
 import symcdk as cdk
@@ -61,3 +62,16 @@ def test_minlplib(case):
     assert result.status == "optimal" and abs(result.value - optimum) <= 1e-4 * unit
     assert max(result.bound, cdk.relax(problem).solve().bound) <= optimum + 1e-6 * unit
     assert violation(problem, result.point) <= 1e-6
+    assert result.evidence != "numerical"
+
+
+@pytest.mark.parametrize("case", load("wrong-answers.json"), ids=lambda case: case["name"])
+def test_once_wrong_answers(case):
+    problem, optimum, unit = case_problem(case), case["optimum"], max(1, abs(case["optimum"]))
+    sign = 1 if problem.sense == "min" else -1
+    result = cdk.solve(problem, max_nodes=20)
+    assert result.status in (("optimal",) if case["solvable"] else ("optimal", "limit"))
+    assert sign * (result.bound - optimum) <= 1e-7 * unit and misses(problem, result.point) == []
+    assert result.status == "limit" or abs(result.value - optimum) <= 1e-4 * unit
+    if len(problem.variables) < 10 and problem.degree < 100:
+        assert sign * (cdk.relax(problem).solve().bound - optimum) <= 1e-7 * unit

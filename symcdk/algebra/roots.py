@@ -131,6 +131,17 @@ def isolate(polynomial: Dense, deadline: Deadline = NEVER) -> list[Root] | None:
     return None if deadline.passed else sorted(found, key=lambda root: root.low + root.high)
 
 
+def with_rationals(found: list[Root], rationals: set[Fraction]) -> list[Root]:
+    """The roots and these numbers, each once and in order, with no number inside another's interval."""
+    for root, at in ((root, at) for root in found for at in rationals):
+        if root.low < at < root.high and not sign(root.polynomial, at):
+            root.low = root.high = at
+        while not root.exact and root.low <= at <= root.high:
+            root.halve()
+    added = (Root([], at, at) for at in rationals - {root.low for root in found if root.exact})
+    return sorted([*found, *added], key=lambda root: root.low + root.high)
+
+
 def _positive(polynomial: Dense, deadline: Deadline) -> Iterator[tuple[Fraction, Fraction]]:
     if not _sign_changes(polynomial):
         return

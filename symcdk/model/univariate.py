@@ -40,12 +40,14 @@ def minimize(part: Part, deadline: Deadline) -> Minimum | None:
         return None
     rows = [(_dense(row.polynomial), row.equality) for row in part.all_rows if row.polynomial]
     slope = roots.derivative(_dense(part.objective))
-    factors = [[0, 1], *(p for p in (slope, *(g for g, _ in rows)) if len(p) > 1)]  # with 0, there is always a root
+    polynomials = [slope, *(g for g, _ in rows)]
+    factors = [[0, 1], *(p for p in polynomials if len(p) > 2)]  # with 0, there is always a root
     if sum(map(len, factors)) ** 2 * sum(max(map(abs, p)).bit_length() for p in factors) > _MOST_WORK:
         return None
     found = roots.isolate(roots.square_free(reduce(roots.product, factors)), deadline)
     if found is None:
         return None
+    found = roots.with_rationals(found, {Fraction(-p[0], p[1]) for p in polynomials if len(p) == 2})
     tests = [(g, roots.square_free(g), equality) for g, equality in rows]
     feasible = [root for root in (_integers(found) if part.domains else found) if _holds(tests, root)]
     for side, edge in ((-1, math.floor(found[0].low) - 1), (1, math.ceil(found[-1].high) + 1)):

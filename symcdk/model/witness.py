@@ -62,11 +62,12 @@ def examine(system: System, proposal: np.ndarray, unit: np.ndarray, deadline: De
                 return _simplified(system, setting, point, radius)
             closest = min(closest or start, setting.clipped(point), key=lambda found: _miss(near.rows, found))
     assert closest is not None
-    # With whole numbers alone nothing is rounded. Where Newton's method has run, a feasible point leaves far less.
-    strictness = _REFINED if setting.is_refinable else 1.0
+    # Where Newton's method has run, a feasible point leaves far less than the tolerance. And a constraint whose
+    # variables are all whole or at their bounds has no rounding to excuse it.
+    strictness, inside = _REFINED if setting.is_refinable else 1.0, setting.snapped(closest, 0.0)[1]
     for row, allowed in zip(near.rows, system.allowed):
-        whole = system.part.exact and near.integer[list(row.polynomial.variables)].all()
-        if row.miss(closest) > (0 if whole else strictness * allowed):
+        rigid = system.part.exact and row.polynomial.variables.isdisjoint(inside)
+        if row.miss(closest) > (0 if rigid else strictness * allowed):
             return None
     return _witness(system, setting, closest, {}, near.exact_objective(closest), NUMERICAL)
 

@@ -58,8 +58,7 @@ class Worker:
     def __init__(self, system: System, incumbent: Rounder, deadline: Deadline, rule: str, memory_limit: float) -> None:
         self._system, self._incumbent, self._deadline, self._rule = system, incumbent, deadline, rule
         self._near, self._memory_limit = system.near, memory_limit
-        self._tighten = tightening.Tightener(self._near)
-        self.first_box, self.alone = self._tighten.first_box, self._tighten.alone
+        self.tighten = tightening.Tightener(self._near)
         self._spacing = self._value_spacing()
         self.count, self.trusting = 0, False  # whether numerical bounds count
 
@@ -89,7 +88,7 @@ class Worker:
 
     def tightened(self, box: Interval | None) -> Interval | None:
         cutoff = self._incumbent.value
-        return None if box is None else self._tighten(self._tighten.closed(box, cutoff, self._deadline), cutoff)
+        return None if box is None else self.tighten(self.tighten.closed(box, cutoff, self._deadline), cutoff)
 
     def _leaf(self, node: Node) -> list[Node] | None:
         """A box that is one point. It may lie a rounding outside the stated bounds, and then keeps its value."""
@@ -150,7 +149,7 @@ class Worker:
         else:
             point = self._incumbent.point if np.isinf(box).any() else None
             anchor, guess = np.zeros(len(box[0])) if point is None else point, None
-            if (found := relax_box(self.lifting, box, self._tighten.two_valued(box), anchor)) is None:
+            if (found := relax_box(self.lifting, box, self.tighten.two_valued(box), anchor)) is None:
                 return None
             local, node.cuts = found, node.cuts.within(found)
         program, rows = self._with_cuts(node, local, guess)
@@ -208,7 +207,7 @@ class Worker:
 
     def _children(self, node: Node, last: _Round) -> list[Node] | None:
         best, dual = self._incumbent.point, last.verdict.dual
-        boxes = branching.split(self._rule, last.local, last.box, last.y, dual, self._tighten.at_ends, best)
+        boxes = branching.split(self._rule, last.local, last.box, last.y, dual, self.tighten.at_ends, best)
         if not boxes or np.abs(last.local.center / self.lifting.unit).max() > 1e15:
             return None
         boxes = [(np.maximum(low, node.box[0]), np.minimum(high, node.box[1])) for low, high in boxes]

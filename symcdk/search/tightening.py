@@ -21,6 +21,11 @@ from .bounding import bounded
 from .lifting import Local, on_grid
 
 _ROUNDS = 5
+_VAST = 1e4
+
+
+def is_vast(box: Interval) -> bool:
+    return bool(np.abs(box).max(initial=0.0) > _VAST)
 
 
 class Tightener:
@@ -78,13 +83,20 @@ class Tightener:
         falling &= self.alone & np.isfinite(box[1]) & ~rising
         return np.where(falling, box[1], box[0]), np.where(rising, box[0], box[1])
 
-    def closed(self, box: Interval, cutoff: Value, deadline: Deadline) -> Interval | None:
-        """With the slower rules for open sides, now that the objective is a constraint too."""
+    def closed(self, box: Interval, cutoff: Value, deadline: Deadline, *, vast: bool = False) -> Interval | None:
+        """With the slower rules for open sides, now that the objective is a constraint too.
+
+        With `vast`, a side that lies far out is taken as open, since those rules may find a far better one.
+        """
         constant = decimals.float_above(cutoff - self._near.constant)
-        if not np.isinf(box).any() or not np.isfinite(constant):
+        lower, upper = box
+        if vast:
+            lower, upper = np.where(lower < -_VAST, -np.inf, lower), np.where(upper > _VAST, np.inf, upper)
+        if np.isfinite([lower, upper]).all() or not np.isfinite(constant):
             return box
         below = Row(Polynomial.constant(Fraction(constant)) - self._near.exact_objective.without_constant(), False)
-        return self.settled(bounds.derive([below, *self._near.rows], box, self._near.integer, deadline))
+        new = bounds.derive([below, *self._near.rows], (lower, upper), self._near.integer, deadline)
+        return self.settled(new and (np.maximum(new[0], box[0]), np.minimum(new[1], box[1])))
 
 
 def _within(local: Local, box: Interval, variables: np.ndarray, low: np.ndarray, high: np.ndarray) -> Interval:

@@ -28,6 +28,7 @@ from ..relaxation.planning import lowest_order, scale
 from .heuristics import Rounder
 from .lifting import MOST_LINES
 from .nodes import Node, Worker
+from .tightening import is_vast
 
 _CHEAP_MOMENTS = 500  # a higher order is tried if it has no more moments than this,
 _MOMENTS_PER_NODE = 15  # once the nodes have cost about as much as it will
@@ -50,7 +51,7 @@ class Tree:
         self._least_abandoned: Value = math.inf
         self._stuck, self._lowest, self._may_trust = 0, lowest_order(system), numerical
         self._orders = sorted({max(self._lowest, 2), self._lowest + 1})  # still to be tried
-        self._root = self._working = Node(self._worker.first_box, math.inf)
+        self._root = self._working = Node(self._worker.tighten.first_box, math.inf)
         self._floor: Value = math.inf  # a checked bound for the whole part,
         self._estimate: Value = -math.inf  # and a numerical one
         self._checked: Value | None = None  # the bound at the time when numerical ones were let in
@@ -100,9 +101,7 @@ class Tree:
         self._working = node = self._heap[0][2]
         heapq.heappop(self._heap)
         if not self.nodes:
-            self.incumbent.from_squares()
-        if not self.nodes and np.isinf(node.box).any():
-            self._open_start(node, goal)
+            self._start(node, goal)
         if not self.unbounded:
             self._branch(node, goal, report)
         self._working = Node(node.box, math.inf)
@@ -135,6 +134,16 @@ class Tree:
         else:
             for child in children:
                 self._push(child)
+
+    def _start(self, root: Node, goal: Callable[[], Value]) -> None:
+        self.incumbent.from_squares()
+        if is_vast(root.box):
+            self.incumbent.offer(self.incumbent.search.repaired(np.zeros(self.system.count)))
+            root.box = (
+                self._worker.tighten.closed(root.box, self.incumbent.value, self._deadline, vast=True) or root.box
+            )
+        if self._near.is_open.any():
+            self._open_start(root, goal)
 
     def _open_start(self, root: Node, goal: Callable[[], Value]) -> None:
         """A point comes first, since its value may close the box. If it does not, the relaxation may give a bound."""
@@ -201,7 +210,7 @@ class Tree:
         """The box lies a rounding outside the stated bounds, and a variable in no constraint may have been fixed
         at its end. The stated bounds of such a variable would contradict that, so the box replaces them."""
         near, part, box = self._near, self.system.part, self._root.box
-        moved = ((box[0] != near.lower) | (box[1] != near.upper)) & self._worker.alone & ~near.integer
+        moved = ((box[0] != near.lower) | (box[1] != near.upper)) & self._worker.tighten.alone & ~near.integer
         rows = [row for row in part.rows if not (row.is_bound and moved[min(row.polynomial.variables)])]
         for sign, side, derived in zip((1, -1), box, (near.lower, near.upper)):
             for i, end in enumerate(side.tolist()):

@@ -276,3 +276,15 @@ def test_however_an_editor_saved_it(tmp_path, encoding, line_end):
     text = json.dumps(json.loads((tmp_path / "p.json").read_text()), indent=1, ensure_ascii=False, sort_keys=True)
     (tmp_path / "p.json").write_bytes(f"\n{text}\n".replace("\n", line_end).encode(encoding))
     assert_same(cdk.read(tmp_path / "p.json"), problem)
+
+
+@pytest.mark.parametrize(
+    "kind", ["solution", "strengthening", "optimum", "verification", "sublevel_set", "certificate"]
+)
+def test_stored_evidence(kind):
+    """A file without the field keeps what it said, and has shown no more than "numerical"."""
+    old, new = stored(kind), stored(f"{kind}_with_evidence")
+    assert (old.evidence, new.evidence) == (("exact",) * 2 if kind == "certificate" else ("numerical", "checked"))
+    document = json.loads((STORED / f"v1_{kind}.json").read_text())
+    for name in {"message", "verdict", "status", "proven"} & set(document):
+        assert getattr(old, name) == document[name]

@@ -1,3 +1,5 @@
+from fractions import Fraction
+
 import numpy as np
 import pytest
 import sympy as sp
@@ -43,3 +45,44 @@ def test_derived_bounds_hold_every_feasible_sample(seed):
     near = system.near.frame.to_inner(points.T[inside])
     assert not (system.empty and inside.any())
     assert np.all((near >= system.near.lower) & (near <= system.near.upper))
+
+
+@pytest.mark.parametrize(
+    ("constraints", "points"),
+    [
+        ([(x**4 + y**2 + 1) * ((x - 100) ** 2 + (y - 100) ** 2) <= 1], [[100, 100]]),
+        ([x * y + 2 * y * z + 2 * x * z <= 12, x * y * z >= 4, x >= 0, y >= 0, z >= 0], [[2, 2, 1]]),
+        ([10**16 * (x - 2 * y) ** 2 + y**2 <= 4], [[4, 2], [-4, -2]]),
+        ([z <= x + y, x + y <= 1, z >= 0, x >= -5, y >= -5], [[6, -5, 1]]),
+    ],
+)
+def test_boxes_that_propagation_alone_leaves_open(constraints, points):
+    low, high = derived(*constraints).T
+    assert np.isfinite([low, high]).all() and np.all((low <= points) & (points <= high))
+
+
+def test_a_bound_is_not_taken_from_the_lp_solver():
+    assert derived(20000000 * x <= 20000000 + y, y >= x, x >= 0)[0, 1] == np.inf
+
+
+def test_a_decimal_bound_is_rounded_outward():
+    near = System.of(cdk.Problem(x * y, cdk.box([x, y], 0.1, 0.7))).near
+    assert near.outer(0, near.lower[0]) <= Fraction(1, 10) and near.outer(0, near.upper[0]) >= Fraction(7, 10)
+
+
+def test_an_underflow_loses_no_point():
+    low, high = derived(x**200 * y**8 >= sp.Rational(1, 10**140), x >= 0.001, x <= 0.02, y >= 0, y <= 10**29).T
+    assert low[0] <= 0.02 == pytest.approx(high[0]) and low[1] <= 1e25 <= high[1]
+    assert not System.of(
+        cdk.Problem(0, [x**200 * y**8 >= sp.Rational(1, 10**140), *cdk.box([x, y], 0, [0.02, 10**29])])
+    ).empty
+
+
+@settings(max_examples=60)
+@given(st.integers(0, 10**6))
+def test_growth_bounds_hold_the_farthest_samples(seed):
+    rng = np.random.default_rng(seed)
+    g = random_polynomial(rng, (x, y), 4, 6) * 30 - x**4 * 5 * (1 + y**2) - y**6 - x**6 * (seed % 2) + 100
+    points = rng.standard_normal((2, 40000)) * 10 ** rng.uniform(-1, 3, (2, 40000))
+    inside, (low, high) = points.T[sp.lambdify((x, y), g)(*points) >= 0], derived(g >= 0).T
+    assert np.all((low <= inside) & (inside <= high)) and (np.isfinite([low, high]).all() or seed % 2 == 0)
