@@ -43,7 +43,7 @@ def guarded(function: Callable[P, T]) -> Callable[P, T]:
     def call(*arguments: P.args, **options: P.kwargs) -> T:
         try:
             return function(*arguments, **options)
-        except OverflowError as error:
+        except (OverflowError, ZeroDivisionError) as error:
             raise SizeError(
                 "The problem's values pass the range of floating point (1e±308): "
                 "change the units, or state tighter bounds on the variables."

@@ -11,6 +11,10 @@ NUMERICAL_BOUND = (
     "The bound is numerical: it assumes that nothing better lies far from where the solver looked, and a search at "
     "other scales found nothing. Bound the variables to have it checked."
 )
+NUMERICAL_DATA = (
+    "The result is numerical: it is that of the problem with its irrational coefficients rounded. To have it checked, "
+    "bound the variables of those terms, and keep such coefficients out of equalities and strict inequalities."
+)
 
 
 def weakest(*words: str) -> str:
@@ -20,11 +24,6 @@ def weakest(*words: str) -> str:
 
 def is_proof(word: str) -> bool:
     return word != NUMERICAL
-
-
-def reported(word: str, exact_data: bool, by_comparison: bool = False) -> str:
-    """Irrational coefficients are rounded, so nothing is exact there, and a comparison of two such numbers can err."""
-    return word if exact_data else NUMERICAL if by_comparison else weakest(word, CHECKED)
 
 
 def caveat(word: str) -> str:

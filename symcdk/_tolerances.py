@@ -21,8 +21,9 @@ BUILTIN_NOISE = 1e-6  # on the thin sets of H2 the builtin solver stalls here, a
 CHECK_LOSS = 1e-7  # a checked bound this close to the numerical one, relatively, leaves nothing to gain
 
 # --- Irrational coefficients
-IRRATIONAL_DIGITS = 60  # they are read to so many, which keeps their error far below all that the checks charge
-IRRATIONAL_BLUR = 1e-50  # in such a problem, a sum this small beside its terms may be 0
+IRRATIONAL_DIGITS = 100  # they are read to so many,
+IRRATIONAL_ERROR = 1e-97  # and so are off by at most this share
+IRRATIONAL_BLUR = 1e-60  # where that cannot be charged, a sum this small beside its coefficients is taken for 0
 
 # --- Points
 FEASIBLE = 1e-8  # a numerical point may miss a constraint by this: in the user's units, or scaled if that is stricter

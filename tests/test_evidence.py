@@ -162,6 +162,49 @@ def test_a_point_that_cannot_be_shown_feasible_is_numerical():
     assert result.status == "infeasible" or (result.evidence == "numerical" and "within tolerance" in result.message)
 
 
+LOG, ROOT = sp.log(10), sp.sqrt(7)
+
+
+@pytest.mark.parametrize(
+    ("problem", "optimum"),
+    [
+        (cdk.Problem(-x, [x * LOG <= sp.log(1000), x >= 0], domains={x: "integer"}), -3),
+        (cdk.Problem(x + y, [x * LOG <= sp.log(1000), x + y >= 3, y >= -1, y <= 0], domains={x: "integer"}), 3),
+        (cdk.Problem(x, [x * LOG > sp.log(1000)], domains={x: "integer"}), 4),
+        (cdk.Problem(x, [sp.Eq(x * LOG, sp.log(1000))], domains={x: "integer"}), 3),
+        (cdk.Problem(-x, [sp.Eq(ROOT * x**2, 7 * x), x <= ROOT]), -ROOT),
+        (cdk.Problem(x, [sp.Eq(x, ROOT), sp.Eq(x**2, 7)]), ROOT),
+        (cdk.Problem(x, [x**2 - 2 * ROOT * x * y + 7 * y**2 <= 1]), -sp.oo),
+        (cdk.Problem(x**2 - 2 * ROOT * x * y + 7 * y**2 + y), -sp.oo),
+        (cdk.Problem(x**2 - 2 * ROOT * x * y + 7 * y**2), 0),
+        (cdk.Problem(sp.expand((x - 10**6 * sp.pi) ** 10)), 0),
+        (cdk.Problem((ROOT * x - 7) * y * z, [sp.Eq(x, ROOT), z >= 10**12]), 0),
+    ],
+)
+def test_the_last_digit_of_an_irrational_number_decides_nothing(problem, optimum):
+    result = cdk.solve(problem, max_nodes=10)
+    assert result.evidence != "exact" and (result.status != "unbounded" or optimum == -sp.oo)
+    for found in (result, cdk.relax(problem).solve()):
+        assert found.bound <= optimum + (1e-9 if found.evidence == "numerical" else 0)
+    assert result.status != "optimal" or result.value == pytest.approx(float(optimum), abs=1e-6)
+
+
+def test_irrational_coefficients_are_charged_where_they_can_be():
+    area, volume = 2 * sp.pi * x * (x + y), sp.pi * x**2 * y
+    least = float(6 * sp.pi * (500 / sp.pi) ** R(2, 3))
+    for constraint, word in ((volume >= 1000, "checked"), (sp.Eq(volume, 1000), "numerical")):
+        can = cdk.solve(cdk.Problem(area, [constraint, x >= 0, y >= 0]))
+        assert (can.status, can.evidence, can.value) == ("optimal", word, pytest.approx(least, rel=1e-4))
+    assert "irrational" in can.message and not cdk.enclose(cdk.Problem(x, [sp.Eq(x**2, sp.pi)])).proven
+
+
+def test_numbers_at_the_ends_of_the_floats():
+    tiny = cdk.solve(cdk.Problem(x**2 + y**2 + x * y + x**4 * y**2 / sp.Integer(10) ** 330))
+    assert (tiny.status, tiny.value) == ("optimal", 0)
+    huge = cdk.solve(cdk.Problem(-(x**400), cdk.box([x], 0, 10)))
+    assert huge.status == "limit" and "range" in huge.message
+
+
 def shown(result, folder):
     texts = [repr(result), result.message, result._repr_latex_(), cdk.latex(result)]
     for name in ("result.tex", "result.html"):

@@ -30,9 +30,13 @@ def sign(polynomial: Sequence[int], at: Fraction) -> int:
 
 
 def _scaled_value(polynomial: Sequence[int], at: Fraction) -> int:
-    total, power, (p, q) = 0, 1, at.as_integer_ratio()
-    for c in reversed(polynomial):
-        total, power = total * p + c * power, power * q
+    """By Horner's rule, which steps over zeros. Denominators are mostly powers of two, and so cost only a shift."""
+    (p, q), total, last = at.as_integer_ratio(), 0, len(polynomial) - 1
+    twos = (q & -q).bit_length() - 1
+    for k in range(degree := last, -1, -1):
+        if polynomial[k] or not k:
+            term = polynomial[k] * (q >> twos) ** (degree - k) << twos * (degree - k)
+            total, last = total * p ** (last - k) + term, k
     return total
 
 
@@ -108,6 +112,22 @@ class Root:
 
     def halve(self) -> None:
         self._split((self.low + self.high) / 2)
+
+    def narrow(self, bits: int) -> None:
+        """By about so many bits if the secant points well, which it soon does; else by one."""
+        if self.exact:
+            return
+        at_low, at_high, cell = (
+            value(self.polynomial, self.low),
+            value(self.polynomial, self.high),
+            Fraction(1, 2**bits),
+        )
+        share, width, low = round(at_low / (at_low - at_high) / cell) * cell, self.high - self.low, self.low
+        for at in (low + width * (share - cell), low + width * (share + cell)):
+            if self.low < at < self.high:
+                self._split(at)
+        if self.high - self.low > width / 2:
+            self.halve()
 
     def guess(self) -> None:
         """Makes the root exact if it is the simplest rational of its interval."""

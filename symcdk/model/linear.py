@@ -1,7 +1,8 @@
 """Bounds from the linear program in which each monomial is a variable of its own.
 
 HiGHS proposes multipliers t >= 0. They are corrected exactly, so that p - Σ t·g loses the monomials that have no
-bounds; what is left of it is bounded term by term. The solver's optimum itself is never used.
+bounds; what is left of it is bounded term by term. With many such monomials, the check of `sdp` is tried first. The
+solver's optimum itself is never used.
 """
 
 import math
@@ -17,11 +18,14 @@ from ..algebra.elimination import Echelon
 from ..algebra.frame import Frame
 from ..algebra.polynomial import Monomial, Polynomial
 from ..algebra.stack import Stack
+from ..sdp import check
+from ..sdp.program import Dual, Program, Rows
+from ..sdp.verified import gamma
 from .intervals import Interval, ceilings, monomial_ranges
 from .problem import Row
 
 _ZERO_COST = 1e-7  # a scaled reduced cost below this is meant to be 0
-_MOST_CANCELLED = 300  # monomials; exact elimination of more is slow
+_FEW_CANCELLED, _MOST_CANCELLED = 6, 40  # monomials; exact elimination of more is slow, and of yet more too slow
 
 
 class LinearRelaxation:
@@ -49,11 +53,16 @@ class LinearRelaxation:
         cost = np.bincount(columns[columns >= 0], terms.coefficients[columns >= 0], len(self._table)) * self._unit
         if not (size := np.abs(cost).max()) or not (found := self._dual(cost / size, deadline)):
             return -math.inf
-        scale = polynomial.without_constant().size * Fraction(size / self._level)
-        weights = {k: Fraction(t) * scale / self._rows[k].polynomial.size for k, t in enumerate(found[0].tolist()) if t}
         cancelled = np.isinf(self._ranges).any(axis=0) & np.append(False, np.abs(found[1]) < _ZERO_COST)
+        unit = polynomial.without_constant().size * Fraction(size)
+        if cancelled.sum() > _FEW_CANCELLED and columns.min() >= 0:
+            bound = self._checked(cost / size, *found)
+            if math.isfinite(bound):
+                return polynomial.coefficient(()) + unit * Fraction(bound)
         if cancelled.sum() > _MOST_CANCELLED:
             return -math.inf
+        scale = unit / Fraction(self._level)
+        weights = {k: Fraction(t) * scale / self._rows[k].polynomial.size for k, t in enumerate(found[0].tolist()) if t}
         names = {self._names[k] for k in np.flatnonzero(cancelled)}
         order = sorted(weights, key=lambda k: (not self._rows[k].equality, -abs(found[0][k])))
         for k, change in self._correction(self._rest(polynomial, weights), order, names).items():
@@ -61,6 +70,22 @@ class LinearRelaxation:
         if any(weight < 0 and not self._rows[k].equality for k, weight in weights.items()):
             return -math.inf
         return least(self._rest(polynomial, weights), self._box)
+
+    def _checked(self, cost: np.ndarray, multipliers: np.ndarray, reduced: np.ndarray) -> float:
+        """By the check in floats, which is quicker, but fails where the active rows are dependent."""
+        equality = np.array([row.equality for row in self._rows])
+        rows = Rows(self._stack.owner, self._column, self._values, len(self._rows))
+        ends = self._ranges / self._unit
+        ends += np.array([[-1.0], [1.0]]) * np.abs(ends) * gamma(8 * self._table.width)
+        side, column = np.nonzero(np.isfinite(ends[:, 1:]))
+        sign, places = 1.0 - 2 * side, np.column_stack([np.zeros_like(column), column + 1])
+        walls = Rows.uniform(places, np.column_stack([-sign * ends[side, column + 1], sign]))
+        reach = np.abs(ends).max(axis=0)
+        program = Program(cost, [], Rows.joined([rows.select(~equality), walls]), rows.select(equality), reach)
+        pull = np.where(sign * reduced[column] > _ZERO_COST, sign * reduced[column], 0.0)
+        dual = check.projected(Dual([], np.append(multipliers[~equality], pull), multipliers[equality]))
+        with np.errstate(all="ignore"):
+            return check.bound_of(program, dual)
 
     def _rest(self, polynomial: Polynomial, weights: dict[int, Fraction]) -> Polynomial:
         return polynomial - Polynomial.sum(self._rows[k].polynomial * weight for k, weight in weights.items())

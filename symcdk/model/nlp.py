@@ -11,6 +11,7 @@ from .._deadline import Deadline
 from ..algebra.stack import Stack
 
 _DENSE = 150  # variables; SLSQP's dense matrices are too slow past this
+_RUNAWAY = 1e12  # in units of the variables' sizes: a descent that gets this far has no end
 _ONE = np.ones(1)
 
 
@@ -110,7 +111,7 @@ def scipy_minimize(
     from scipy.optimize import Bounds, minimize
 
     def stop_in_time(intermediate_result: Any) -> None:
-        if deadline.passed:
+        if deadline.passed or np.abs(intermediate_result.x).max() > _RUNAWAY:
             raise StopIteration
 
     def in_box(function: Any, point: np.ndarray) -> np.ndarray:
@@ -167,7 +168,7 @@ def _augmented_lagrangian(program: Smooth, point: np.ndarray, in_box: Any, deadl
     for _ in range(10):
         point = in_box(merit, point)
         previous, multipliers = multipliers, forces(point)
-        if np.abs(multipliers - previous).max() < 1e-9 * penalty or deadline.passed:
+        if np.abs(multipliers - previous).max() < 1e-9 * penalty or deadline.passed or np.abs(point).max() > _RUNAWAY:
             break
         penalty *= 4
     return point

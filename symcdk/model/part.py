@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+from .._evidence import CHECKED, NUMERICAL, NUMERICAL_BOUND, NUMERICAL_DATA, weakest
 from ..algebra.polynomial import Polynomial
 from .facts import Facts, domain_rows, domains_of, gather
+from .irrational import bracket
 from .problem import Problem, Row
 
 
@@ -15,14 +17,26 @@ class Part:
     objective: Polynomial
     rows: list[Row]
     domains: dict[int, str]
-    exact: bool  # no coefficient is a rounded irrational number
+    exact: bool = True  # its bounds hold for the user's problem; else irrational coefficients were merely rounded
+    inner: Part | None = None  # with irrational coefficients: the problem whose points are the user's
 
     @staticmethod
     def of(problem: Problem) -> Part:
-        objective = problem._objective if problem.sense == "min" else -problem._objective
-        return Part(
-            list(range(len(problem.variables))), objective, list(problem._rows), domains_of(problem), problem._exact
-        )
+        indices, domains = list(range(len(problem.variables))), domains_of(problem)
+        if problem._exact:
+            objective = problem._objective if problem.sense == "min" else -problem._objective
+            return Part(indices, objective, list(problem._rows), domains)
+        outer, inner = bracket(problem)
+        return Part(indices, *outer, domains, inner is not None, inner and Part(indices, *inner, domains))
+
+    def reported(self, word: str) -> str:
+        """The evidence for the user's problem, given that for this one."""
+        return NUMERICAL if not self.exact else weakest(word, CHECKED) if self.inner else word
+
+    @property
+    def caution(self) -> str:
+        """Why a bound on it is numerical."""
+        return NUMERICAL_BOUND if self.exact else NUMERICAL_DATA
 
     @property
     def all_rows(self) -> list[Row]:

@@ -22,7 +22,8 @@ from .system import System
 from .witness import Witness
 
 _MOST_FREE = 60  # variables without bounds; exact elimination of more takes longer than it saves
-_MOST_BITS = 4000  # of a denominator that elimination builds up
+_MOST_PIVOTED = 20  # the same for making constraints axes, which takes a search for bounds first
+_MOST_WORK = 400_000.0  # products of terms: about half a second
 
 
 class Definition(NamedTuple):
@@ -102,12 +103,12 @@ def _solved_for(index: int, polynomial: Polynomial) -> Polynomial:
     return Polynomial.variable(index) - polynomial * (1 / polynomial.coefficient((index,)))
 
 
-def _link(index: int, objective: Polynomial, rows: list[Row]) -> Row | None:
-    """The one constraint that sets this variable at every optimum."""
+def _link(index: int, push: Fraction, rows: list[Row]) -> Row | None:
+    """The one constraint that sets this variable at every optimum. `push` is its coefficient in the objective."""
     links = [row for row in rows if len(row.polynomial.variables) > 1]
-    if len(links) != 1 or not all(_only_linear(p, index) for p in (objective, *(row.polynomial for row in rows))):
+    if len(links) != 1 or not all(_only_linear(row.polynomial, index) for row in rows):
         return None
-    (link,), push = links, objective.coefficient((index,))
+    (link,) = links
     holding = [row for row in rows if row.equality or row.polynomial.coefficient((index,)) * push > 0]
     sets_it = link.polynomial.coefficient((index,)) and (link.equality or holding == [link])
     return link if link.polynomial.degree > 1 and sets_it else None
@@ -115,33 +116,35 @@ def _link(index: int, objective: Polynomial, rows: list[Row]) -> Row | None:
 
 def _without_stand_ins(problem: Part, definitions: list[Definition]) -> Part:
     """Removes the variables that only stand for a piece of the objective."""
-    objective, rows = problem.objective, dict(enumerate(problem.rows))
+    pieces, rows = [problem.objective], dict(enumerate(problem.rows))
     uses: list[set[int]] = [set() for _ in problem.indices]
     for number, row in rows.items():
         for index in row.polynomial.variables:
             uses[index].add(number)
-    curved = {index for monomial in objective.numerators if len(monomial) > 1 for index in monomial}
-    for index in sorted(objective.variables - curved - set(problem.domains)):
-        if link := _link(index, objective, [rows[number] for number in sorted(uses[index])]):
-            definition = _solved_for(index, link.polynomial)
-            definitions.append(
-                Definition(index, definition, link.polynomial.coefficient((index,)) * (not link.equality))
-            )
-            change = definition - Polynomial.variable(index)
-            objective += change * objective.coefficient((index,))
+    curved = {index for monomial in pieces[0].numerators if len(monomial) > 1 for index in monomial}
+    pushes = {i: pieces[0].coefficient((i,)) for i in sorted(pieces[0].variables - curved - set(problem.domains))}
+    for index in pushes:
+        if index not in curved and (link := _link(index, pushes[index], [rows[k] for k in sorted(uses[index])])):
+            image = _solved_for(index, link.polynomial)
+            definitions.append(Definition(index, image, link.polynomial.coefficient((index,)) * (not link.equality)))
+            change = image - Polynomial.variable(index)
+            pieces.append(change * pushes[index])
+            curved.update(other for monomial in image.numerators if len(monomial) > 1 for other in monomial)
+            for other in image.variables & pushes.keys():
+                pushes[other] += pieces[-1].coefficient((other,))
             for number in sorted(uses[index]):
                 row = rows.pop(number)
                 if row is not link:
                     rows[number] = Row(row.polynomial + change * row.polynomial.coefficient((index,)), row.equality)
-                for other in definition.variables:
+                for other in image.variables:
                     (uses[other].discard if row is link else uses[other].add)(number)
-    return replace(problem, objective=objective, rows=list(rows.values()))
+    return replace(problem, objective=Polynomial.sum(pieces), rows=list(rows.values())) if definitions else problem
 
 
 def _without_free(problem: Part, definitions: list[Definition], deadline: Deadline) -> Part:
     """Changes variables so that those without bounds go, lose their degree or get a bound: a check finds them hard."""
     is_open: np.ndarray | None = None  # as first found; a bounded problem keeps its axes, which suit branching
-    sheared = False
+    sheared, start, known, budget = False, problem, len(definitions), _MOST_WORK
     for _ in range(4 * _MOST_FREE):
         gone = _removed(definitions) | set(problem.domains)
         sides = {i: 2 for i in range(len(problem.indices)) if i not in gone}  # that have no bound
@@ -150,16 +153,18 @@ def _without_free(problem: Part, definitions: list[Definition], deadline: Deadli
         free, unboxed = [i for i in sides if sides[i] == 2], [i for i in sides if sides[i] > 0]
         if not 0 < len(unboxed) <= _MOST_FREE or deadline.passed:
             break
-        steps = (step(problem, free) for step in (_by_equality, _by_square, _by_shear))
-        found = next((step for step in steps if step and _is_cheap(problem, step)), None)
-        if not found and any(row.polynomial.degree == 1 for row in problem.rows):
+        found = _by_equality(problem, free) or _by_square(problem, free) or _by_shear(problem, free)
+        if not found and len(unboxed) <= _MOST_PIVOTED and any(row.polynomial.degree == 1 for row in problem.rows):
             is_open = _unconfined(problem, deadline) if is_open is None else is_open
             loose = [i for i in unboxed if is_open[i]]
             found = [] if sheared else _by_slack(problem, loose, free)
-            if not found and (step := _by_shear(problem, loose)) and _is_cheap(problem, step):
+            if not found and (step := _by_shear(problem, loose)):
                 found, sheared = step, True  # this turns bounds into constraints, which a slack would undo
         if not found:
             break
+        if (budget := budget - _work(problem, found)) < 0:  # half of it would only fill in the terms
+            del definitions[known:]
+            return start
         definitions += found
         images = {index: image for index, image, _ in found}
         rows = [Row(row.polynomial.replaced(images), row.equality) for row in problem.rows]
@@ -180,13 +185,17 @@ def _bounds(problem: Part) -> Iterator[Polynomial]:
     return (row.polynomial for row in problem.rows if row.is_bound and not row.equality)
 
 
-def _is_cheap(problem: Part, step: list[Definition]) -> bool:
-    work, images = 0, {index: image for index, image, _ in step}
+def _work(problem: Part, step: list[Definition]) -> float:
+    """About the products of terms that it takes, weighted by the length of their numbers."""
+    work, images = 0.0, {index: image for index, image, _ in step}
+    bits = max(image.denominator.bit_length() for image in images.values())
     for polynomial in (problem.objective, *(row.polynomial for row in problem.rows)):
+        length = 1 + ((polynomial.denominator.bit_length() + bits * polynomial.degree) / 500) ** 2
         for monomial in polynomial.numerators:
             powers = {i: monomial.count(i) for i in images.keys() & set(monomial)}
-            work += math.prod(power * math.comb(len(images[i]) + power, power) for i, power in powers.items())
-    return work <= tol.MAX_TERMS and all(image.denominator.bit_length() <= _MOST_BITS for image in images.values())
+            count = math.prod(math.comb(len(images[i]) + power, power) for i, power in powers.items())
+            work += length * min(count * (1 + len(monomial) // 8), _MOST_WORK)
+    return work
 
 
 def _by_equality(problem: Part, free: list[int]) -> list[Definition]:
@@ -211,7 +220,7 @@ def _by_square(problem: Part, free: list[int]) -> list[Definition]:
 def _by_shear(problem: Part, free: list[int]) -> list[Definition]:
     """Where the leading terms do not change along a direction, that direction becomes an axis: (a - b)⁶ is a⁶."""
     polynomials = [problem.objective, *(row.polynomial for row in problem.rows)]
-    if sum(map(len, polynomials)) * len(free) > tol.MAX_TERMS:
+    if sum(len(p) * (1 + p.denominator.bit_length() / 50) for p in polynomials) * len(free) ** 2 > _MOST_WORK:
         return []
     echelon = Echelon(key=lambda column: (len(column[1]), column))
     for index in free:
@@ -226,21 +235,25 @@ def _by_shear(problem: Part, free: list[int]) -> list[Definition]:
 def _by_slack(problem: Part, candidates: list[int], free: list[int]) -> list[Definition]:
     """The slack of a linear constraint takes the place of a free variable, or of one that it makes the objective
     simpler in. The constraint is then a bound."""
+    objective, budget = problem.objective.without_constant(), _MOST_WORK / 10
     for polynomial, equality in problem.rows:
         for index in sorted(polynomial.variables.intersection(candidates)) if polynomial.degree == 1 else ():
             slope = polynomial.coefficient((index,)) * (not equality)
             slack = Polynomial.variable(index) * ((slope > 0) - (slope < 0))
             step = [Definition(index, _solved_for(index, polynomial) + slack, slope)]
-            if len(polynomial.variables) > 1 and _is_cheap(problem, step):
-                objective = problem.objective.without_constant()
-                if index in free or len(objective.replaced({index: step[0].image}).without_constant()) < len(objective):
+            if len(polynomial.variables) > 1 and index in free:
+                return step
+            if len(polynomial.variables) > 1 and (budget := budget - _work(problem, step)) > 0:
+                if len(objective.replaced({index: step[0].image}).without_constant()) < len(objective):
                     return step
+            elif budget <= 0:
+                return []
     return []
 
 
 def _parts(pieces: list[list[int]], problem: Part) -> list[Part]:
     if len(pieces) == 1 and pieces[0][-1] == len(pieces[0]) - 1:
-        return [replace(problem, indices=pieces[0])]
+        return [replace(problem, indices=pieces[0], inner=None)]
     home = {index: number for number, members in enumerate(pieces) for index in members}
     local = {index: place for members in pieces for place, index in enumerate(members)}
     objective, domains = problem.objective, problem.domains

@@ -103,9 +103,13 @@ class Problem(Displayed):
         if isinstance(relation, sp.Equality):
             return Row(reader.read(relation.lhs, relation.rhs), True)
         polynomial = reader.read(relation.gts, relation.lts)
-        if relation.rel_op in "<>" and all(self._variables[i] in self._domains for i in polynomial.variables):
+        if self._is_stepped(relation, polynomial):
             polynomial = polynomial.primitive() - 1  # a positive whole number is at least 1
         return Row(polynomial, False)
+
+    def _is_stepped(self, relation: sp.Rel, polynomial: Polynomial) -> bool:
+        """Whether it is a strict inequality on whole numbers, which does not stand for its closure."""
+        return relation.rel_op in "<>" and all(self._variables[i] in self._domains for i in polynomial.variables)
 
     @property
     def variables(self) -> tuple[sp.Expr, ...]:

@@ -1,6 +1,7 @@
 """An exact proof that a problem is unbounded: a ray on which, from some point on, every constraint holds while the
 objective falls without end."""
 
+import math
 from collections.abc import Iterator
 from fractions import Fraction
 
@@ -15,6 +16,7 @@ from .part import Part
 from .witness import Witness
 
 _MOST_AXES = 50
+_MOST_DEGREE = 100  # one ray takes seconds beyond
 
 
 def _directions(point: np.ndarray) -> Iterator[list[int]]:
@@ -36,7 +38,10 @@ def _trend(polynomial: Polynomial, start: Witness, direction: list[int], exact: 
     if not lower:
         return 0
     slope, doubt = leading(start.center), variation(leading, list(start.center), start.radius)
-    if abs(slope) <= doubt + (0 if exact else Fraction(tol.IRRATIONAL_BLUR) * polynomial.size):
+    if not exact:
+        reach = max(1, *map(abs, direction), *(math.ceil(abs(x)) for x in start.center))
+        doubt += Fraction(tol.IRRATIONAL_BLUR) * polynomial.size * reach**polynomial.degree
+    if abs(slope) <= doubt:
         return None
     return 1 if slope > 0 else -1
 
@@ -46,6 +51,8 @@ def is_unbounded(part: Part, start: Witness, deadline: Deadline) -> bool:
     if not is_proof(start.evidence):
         return False
     rows = part.all_rows
+    if max(part.objective.degree, *(row.polynomial.degree for row in rows), 0) > _MOST_DEGREE:
+        return False
     for direction in _directions(np.array(start.point)):
         if deadline.passed:
             break

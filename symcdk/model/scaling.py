@@ -21,7 +21,7 @@ def _least_squares(rows: list[dict[int, float]], targets: list[float], count: in
 
     owner = [r for r, row in enumerate(rows) for _ in row]
     columns, values = np.array([c for row in rows for c in row]), np.array([v for row in rows for v in row.values()])
-    if not len(values) or not any(targets):
+    if not len(values) or not any(targets) or not np.isfinite(targets).all():
         return np.zeros(count)
     norms = np.sqrt(np.bincount(columns, values**2, count))
     norms[norms == 0] = 1.0
@@ -52,13 +52,13 @@ def _centers(polynomials: Sequence[Polynomial], free: set[int], count: int) -> n
         deep: set[Monomial] = set()  # two or more steps below a term: not linear in the shift
         while pending:
             monomial = pending.pop()
-            below = {monomial[:k] + monomial[k + 1 :] for k, i in enumerate(monomial) if i in free}
+            below = {monomial[:k] + monomial[k + 1 :] for k in map(monomial.index, free.intersection(monomial))}
             deep |= below
             pending += below - divisors
             divisors |= below
         for monomial, row in slopes.items():
-            if monomial not in deep and (monomial or position):  # the objective's constant means nothing
-                size = max(map(abs, row.values()))
+            size = max(map(abs, row.values()))
+            if monomial not in deep and (monomial or position) and size > 1e-150:  # f's constant means nothing
                 rows.append({i: value / size for i, value in row.items()})
                 targets.append(-float(polynomial.coefficient(monomial)) / size)
     return _least_squares(rows, targets, count)

@@ -34,6 +34,7 @@ from .witness import Value
 
 _LOOSE = 8  # stated bounds set the scale, unless the derived ones are this many times tighter
 _RESOLVED = 1e-9  # a derived box narrower than this, relative to where it lies, is a point
+_MOST_PER_TERM, _MOST_IN_ALL = 120_000, 2_000_000  # factors that a shift makes: about a second of work in all
 _ZERO, _ONE = Fraction(0), Fraction(1)
 
 
@@ -103,7 +104,8 @@ class System:
     def shiftable(self) -> bool:
         """Whether the polynomials stay of a moderate size when every variable is shifted."""
         polynomials = [p for p in (self.objective, *self.facts.inequalities, *self.facts.equalities) if p.degree > 2]
-        return sum(p.divisor_count(p.variables) for p in polynomials) <= tol.MAX_TERMS
+        work = [len(m) * math.prod([m.count(i) + 1 for i in set(m)]) for p in polynomials for m in p.numerators]
+        return max(work, default=0) <= _MOST_PER_TERM and sum(work) <= _MOST_IN_ALL + 100 * len(work)
 
     @cached_property
     def _stated(self) -> list[tuple[Fraction, Fraction] | None]:
@@ -181,7 +183,7 @@ class System:
         integer = np.zeros(self.count, dtype=bool)
         integer[list(facts.integers | set(facts.two_valued))] = True
         box = snug = None if facts.empty else bounds.derive(rows, (lower, upper), integer, self._deadline, crude=False)
-        if snug and np.isinf(snug).any() and any(row.polynomial.degree > 1 for row in rows):
+        if snug and np.isinf(snug).any() and self.part.exact and any(row.polynomial.degree > 1 for row in rows):
             box = bounds.derive(rows, snug, integer, self._deadline)
         floats = Stack.of([objective.without_constant()]), inequalities, equalities
         snug = snug or (lower, upper)
@@ -271,7 +273,7 @@ class System:
     @cached_property
     def completed(self) -> Completed | None:
         """The objective in `near` coordinates as a sum of squares, if it is a convex quadratic."""
-        return Completed.of(self.near.exact_objective)
+        return Completed.of(self.near.exact_objective) if self.part.exact else None
 
     @cached_property
     def plain_floor(self) -> Value:

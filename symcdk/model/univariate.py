@@ -83,12 +83,15 @@ def _holds(tests: Sequence[tuple[Dense, Dense, bool]], root: Root) -> bool:
 def _ranges(objective: Polynomial, found: Sequence[Root], deadline: Deadline) -> list[tuple[Fraction, Fraction]]:
     """An enclosure of the objective at each root; a tight one where that root may be the best."""
     f, denominator = _dense(objective), objective.denominator
-    steepest = [abs(c) for c in roots.derivative(f)]
+    slope = roots.derivative(f)
+    bend = [abs(c) for c in roots.derivative(slope)]
     zero = _ZERO * min((abs(c) for c in f if c), default=1) / denominator
 
     def enclosure(root: Root) -> tuple[Fraction, Fraction]:
         center = roots.value(f, root.low) / denominator
-        error = (root.high - root.low) * roots.value(steepest, max(-root.low, root.high)) / denominator
+        width, reach = root.high - root.low, decimals.rounded(max(-root.low, root.high), 6, math.ceil)
+        steepest = abs(roots.value(slope, root.low)) + width * roots.value(bend, reach) if width else 0
+        error = width * steepest / denominator
         return center - error, center + error
 
     ranges, pending = list(map(enclosure, found)), True
@@ -97,8 +100,9 @@ def _ranges(objective: Polynomial, found: Sequence[Root], deadline: Deadline) ->
         for k, (root, (low, high)) in enumerate(zip(found, ranges)):
             narrow = root.high - root.low <= _DIGITS * abs(root.low) and high - low <= max(_DIGITS * abs(low), zero)
             if low <= least and not narrow and not deadline.passed:
-                for _ in range(12):
-                    root.halve()
+                for _ in range(2):  # the secant's error is about the square of the width
+                    known = int(abs(root.low) / (root.high - root.low or 1)).bit_length()
+                    root.narrow(min(max(2, known // 2), 32))
                 root.guess()
                 ranges[k], pending = enclosure(root), True
     return ranges

@@ -13,7 +13,7 @@ from .._deadline import NEVER, Deadline
 from .._deferred import Deferred
 from .._display import Displayed
 from .._errors import InputError
-from .._evidence import NUMERICAL, NUMERICAL_BOUND, reported
+from .._evidence import NUMERICAL
 from ..measures.moments import MomentData, Moments
 from ..model.problem import Problem
 from .minimizers import extract
@@ -126,9 +126,10 @@ def solution_of(problem: Problem, solved: Solved, solver: str, sparsity: str, re
     reader, message = _Reader(problem, solved, solver), _MESSAGES[solved.status]
     if solved.status in ("inaccurate", "failed") and (solved.outcome.remarks or solved.outcome.solver == "none"):
         message += f" ({'; '.join(solved.outcome.remarks) or 'no solver fits the memory limit'})"
-    evidence = reported(solved.evidence, problem._exact, solved.scaled.system.facts.empty)
+    part = solved.scaled.system.part
+    evidence = NUMERICAL if solved.outcome.unbounded and part.inner else part.reported(solved.evidence)
     if evidence == NUMERICAL:
-        message += " " + (NUMERICAL_BOUND if solved.bound > -math.inf else "This finding is numerical.")
+        message += " " + (part.caution if solved.bound > -math.inf else "This finding is numerical.")
     return Solution(
         problem,
         solved.scaled.plan.order,

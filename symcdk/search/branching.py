@@ -80,6 +80,8 @@ def split(
     ends = [float(local.center[i] + local.radius[i] * z) for z in places]
     if integer[i]:
         k = min(max(math.floor(ends[0]), lower[i]), upper[i] - 1)
+        if abs(k) >= 2**52:  # k + 1 would be rounded
+            return []
         return [_with(box, i, lower[i], k), _with(box, i, k + 1, upper[i])]
     ends = np.clip(ends, lower[i], upper[i]).tolist()
     return [_with(box, i, a, b) for a, b in zip([lower[i], *ends], [*ends, upper[i]])]

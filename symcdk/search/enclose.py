@@ -15,7 +15,7 @@ from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import InputError, guarded
-from .._evidence import CHECKED
+from .._evidence import CHECKED, is_proof
 from ..algebra import decimals
 from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
@@ -72,10 +72,9 @@ def enclose(
     best, system = forest.finding(proven=True).witness, scaled.system
     ceiling = None if best is None else best.value + Fraction(_VALUE_MARGIN * gap_unit(best.value, system.value_scale))
     if ceiling is not None and system.near.is_open.any():
-        system = system.below(ceiling, deadline)  # every minimizer lies in its box, which may be closed
-        scaled = replace(scaled, system=system, frame=scaled.frame if scaled.plan.term_steps else system.frame)
+        scaled = _below(scaled, ceiling, deadline)
     # Symmetry or a missing box would leave moments of Λ undetermined or unbounded.
-    inequalities = [*scaled.inequalities, *_derived_products(system)]
+    inequalities = [*scaled.inequalities, *_derived_products(scaled.system, system)]
     scaled = replace(scaled, plan=replace(scaled.plan, symmetry=False), inequalities=inequalities)
     solved = scaled.solve(scaled.plain, "auto", deadline)
     data = complete_moments(solved, "auto", deadline)
@@ -91,13 +90,23 @@ def enclose(
     for indices in groups:
         polynomial = of_numeric(moments, indices, degree, _BETA, -1.0, None)
         cuts.append(polynomial._cut(_level(scaled, polynomial, list(indices), ceiling, deadline), "sum"))
-    return SublevelSet(cuts, problem.variables if variables is None else None, proven=True, evidence=CHECKED)
+    evidence = forest.whole.reported(CHECKED)
+    return SublevelSet(cuts, problem.variables if variables is None else None, is_proof(evidence), evidence)
 
 
-def _derived_products(system: System) -> list[Polynomial]:
+def _below(scaled: Scaled, ceiling: Fraction, deadline: Deadline) -> Scaled:
+    """In the box and the frame of the points below the ceiling. Every minimizer lies there."""
+    system = scaled.system.below(ceiling, deadline)
+    same_spins = system.facts.two_valued.keys() == scaled.system.facts.two_valued.keys()  # the plan needs them at ±1
+    return replace(
+        scaled, system=system, frame=system.frame if same_spins and not scaled.plan.term_steps else scaled.frame
+    )
+
+
+def _derived_products(system: System, stated: System) -> list[Polynomial]:
     near, products = system.near, []
     for i in np.flatnonzero(~near.is_open).tolist():
-        if not system._stated[i]:
+        if not stated._stated[i]:
             low, high = (near.outer(i, side[i]) for side in (near.lower, near.upper))
             margin = system.frame.radius[i] / 10**6
             products.append(linear(i, low - margin) * -linear(i, high + margin))

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, partial
 
@@ -11,15 +11,17 @@ import numpy as np
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import SizeError
-from .._evidence import CHECKED, EXACT, NUMERICAL, WORDS, reported, weakest
+from .._evidence import CHECKED, EXACT, NUMERICAL, WORDS, is_proof, weakest
 from .._progress import Progress
 from ..algebra.decimals import float_below, nearest_float
 from ..algebra.polynomial import Polynomial
 from ..model import univariate, written
+from ..model.local import LocalSearch
 from ..model.part import Part
 from ..model.presolve import Presolved, presolve
 from ..model.problem import Problem
-from ..model.system import System
+from ..model.rays import is_unbounded
+from ..model.system import System, relative_gap
 from ..model.univariate import Minimum
 from ..model.witness import Value, Witness
 from ..sdp.threads import threads_for
@@ -81,7 +83,7 @@ class Forest:
         numerical: bool = True,
     ) -> None:
         """With `numerical`, a part that gets stuck may go on with numerical bounds."""
-        self._problem, self._deadline, self._whole = problem, deadline, Part.of(problem)
+        self._problem, self._deadline, self.whole = problem, deadline, Part.of(problem)
         self._tree = partial(Tree, deadline=deadline, rule=rule, memory_limit=memory_limit, numerical=numerical)
         self._floor = written.floor_of(problem)
         self._presolved: Presolved | None = None
@@ -102,7 +104,7 @@ class Forest:
 
     @property
     def trouble(self) -> str:
-        troubles = [self._failure, *(tree.trouble for tree in self._trees)]
+        troubles = [self._failure, "open" * self.unbounded, *(tree.trouble for tree in self._trees)]
         return next((trouble for trouble in troubles if trouble not in ("", "precision")), "precision")
 
     @property
@@ -121,9 +123,9 @@ class Forest:
 
     def finding(self, *, checked: bool = False, proven: bool = False) -> Finding:
         """With `checked`, the bound that assumes nothing; with `proven`, only a point that is truly feasible."""
-        presolved, exact = self._presolved, self._whole.exact
+        presolved = self._presolved
         if presolved and presolved.empty:
-            return Finding(math.inf, reported(EXACT, exact, True), None, self._whole.objective)
+            return Finding(math.inf, self.whole.reported(EXACT), None, self.whole.objective)
         bounds: list[Value] = [-math.inf] * (not presolved or len(self._searches) < len(presolved.parts))
         words, pieces = [], []
         for search in self._searches:
@@ -143,7 +145,28 @@ class Forest:
         witness = presolved.joined(found) if presolved and len(found) == len(presolved.parts) else None
         if witness and not all(map(math.isfinite, witness.point)):
             witness = None
-        return Finding(max(bound, self._floor), reported(evidence, exact), witness, self._whole.objective)
+        if witness and (inner := self.whole.inner):
+            doubtful = replace(witness, value=inner.objective(witness.center), evidence=NUMERICAL)
+            witness = self._inner_point(witness)
+            if not proven and (not witness or relative_gap(witness.value, doubtful.value, self.scale) > tol.CHECK_LOSS):
+                witness = doubtful
+        return Finding(max(bound, self._floor), self.whole.reported(evidence), witness, self.whole.objective)
+
+    @cached_property
+    def _inner(self) -> LocalSearch:
+        assert self.whole.inner
+        return LocalSearch(System(self.whole.inner, self._deadline))
+
+    def _inner_point(self, outer: Witness) -> Witness | None:
+        """With irrational coefficients, the search has run on a problem that is wider by a hair."""
+        near = self._inner.near.frame.inverse.exactly_outer(outer.center)
+        found = self._inner.examine(np.array(near, dtype=float), self._deadline)
+        return found if found and is_proof(found.evidence) else None
+
+    def has_ray(self, start: Witness | None) -> bool:
+        """Whether the user's problem is proven to have no floor, given a feasible point of it."""
+        inner = self.whole.inner
+        return bool(self.unbounded and start and (not inner or is_unbounded(inner, start, self._deadline)))
 
     def _note(self, number: int) -> None:
         search = self._searches[number]
@@ -181,7 +204,7 @@ class Forest:
             self.stopped = True
         except (MemoryError, SizeError):
             self._failure = "size"
-        except OverflowError:
+        except (OverflowError, ZeroDivisionError):
             self._failure = "range"
 
     def _advance(self, number: int, enough: Enough, line: Progress) -> None:
@@ -209,7 +232,7 @@ class Forest:
         return enough
 
     def _plant(self, start: np.ndarray | None) -> None:
-        presolved = presolve(self._whole, self._deadline)
+        presolved = presolve(self.whole, self._deadline)
         count, constant = len(presolved.parts), presolved.constant
         self._values, self._bounds = _Sum(count, math.inf, constant), _Sum(count, -math.inf, constant)
         self._gaps, (self._open, self._active) = np.zeros(count), np.zeros((2, count), dtype=bool)
@@ -234,9 +257,9 @@ class Forest:
         for part, search in zip(self._presolved.parts, self._searches):
             if isinstance(search, Minimum) and part.objective.degree and 1.0 not in scales and len(scales) < 100:
                 scales.append(System(part, self._deadline).value_scale)
-        if scales or not self._whole.objective.degree:
+        if scales or not self.whole.objective.degree:
             return max(scales, default=1.0)
-        return System(self._whole, self._deadline).value_scale
+        return System(self.whole, self._deadline).value_scale
 
     def _report(self, number: int, line: Progress) -> None:
         self._note(number)

@@ -90,6 +90,8 @@ class Lifting:
         self.lines = _lines(self._terms, count)
         if len(self.lines) > MOST_LINES or len(self.lines) ** 2 * 2 * self.lines.width > most:
             raise SizeError("The moment matrix has too many lines.")
+        if len(self._polynomials) * len(self.lines) * _BYTES_PER_FACTOR > memory_limit:
+            raise SizeError("There are too many constraints.")
 
     @cached_property
     def table(self) -> MonomialTable:

@@ -58,7 +58,7 @@ class Worker:
     def __init__(self, system: System, incumbent: Rounder, deadline: Deadline, rule: str, memory_limit: float) -> None:
         self._system, self._incumbent, self._deadline, self._rule = system, incumbent, deadline, rule
         self._near, self._memory_limit = system.near, memory_limit
-        self.tighten = tightening.Tightener(self._near)
+        self.tighten = tightening.Tightener(system)
         self._spacing = self._value_spacing()
         self.count, self.trusting = 0, False  # whether numerical bounds count
 

@@ -11,7 +11,7 @@ from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import guarded
-from .._evidence import NUMERICAL, NUMERICAL_BOUND, is_proof, reported, weakest
+from .._evidence import NUMERICAL, is_proof, weakest
 from .._progress import Progress
 from ..algebra import decimals
 from ..model.problem import Problem
@@ -75,6 +75,8 @@ def search(forest: Forest, problem: Problem, gap: float, max_nodes: float, progr
         return value < math.inf and (forest.bound >= value - slack(value) * Fraction(999, 1000) or forest.unbounded)
 
     def reached(found: Finding) -> float:
+        if found.witness and not math.isfinite(found.value):
+            return math.inf
         return relative_gap(found.value, found.reported_bound, forest.scale)
 
     with Progress("solve", progress) as line:
@@ -86,17 +88,17 @@ def search(forest: Forest, problem: Problem, gap: float, max_nodes: float, progr
     evidence = weakest(found.evidence, found.witness.evidence) if found.witness else found.evidence
     if found.bound == math.inf:
         status, message = "infeasible", "No point is feasible: look for constraints that contradict each other."
-    elif forest.unbounded and found.witness:
+    elif found.witness and forest.has_ray(found.witness):
         status, message = "unbounded", "The objective falls without end along a feasible ray: add bounds."
-        evidence = reported(found.witness.evidence, problem._exact)
+        evidence = forest.whole.reported(found.witness.evidence)
     elif reached(found) <= gap:
         status = "optimal"
         message = f"The point is optimal to within the gap{', and the bound proves it' * is_proof(evidence)}."
     else:
-        trouble = "" if forest.stopped else forest.trouble
+        trouble = "range" if found.witness and math.isinf(found.value) else "" if forest.stopped else forest.trouble
         status, message = "inaccurate" if trouble == "precision" else "limit", _TROUBLES[trouble]
     if found.evidence == NUMERICAL:
-        message += " " + NUMERICAL_BOUND
+        message += " " + forest.whole.caution
     if found.witness and found.witness.evidence == NUMERICAL:
         message += " " + _NUMERICAL_POINT
     return Optimum(
@@ -154,17 +156,19 @@ def verify(
     with Progress("verify", progress) as line:
         forest.run(done, lambda value: max(value - goal(), Fraction(0)), line, goal=claim, start=start)
     found = forest.finding(proven=True)
-    if known > found.bound or (known == found.bound > -math.inf and not is_proof(found.evidence)):
+    if known > found.bound:
         found = replace(found, bound=known, evidence=strengthening.evidence)
-    if found.witness and found.witness.value < goal():
+    if not forest.whole.exact:
+        verdict, message = "undecided", forest.whole.caution
+    elif found.witness and found.witness.value < goal():
         verdict, message = "refuted", "The point is feasible and beats the heuristic bound: a cut removed the optimum."
-    elif found.bound >= goal() and is_proof(found.evidence):
+    elif found.bound >= goal():
         verdict, message = "proven", "No feasible point beats the heuristic bound."
     else:
         verdict, message = "undecided", _TROUBLES["" if forest.stopped else forest.trouble]
         if forest.value < goal():
             message = "A point beats the heuristic bound, but it meets the constraints only within tolerance."
-        elif forest.unbounded:
+        elif forest.has_ray(found.witness):
             message = "The objective falls without end along a ray, so no finite number is a bound."
     evidence = weakest(found.evidence, found.witness.evidence) if found.witness else found.evidence
     heuristic_bound = strengthening.heuristic_bound

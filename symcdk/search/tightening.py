@@ -13,7 +13,7 @@ from ..algebra.stack import Stack
 from ..model import bounds
 from ..model.intervals import Interval, Propagator, ceilings, shrank
 from ..model.problem import Row
-from ..model.system import Near
+from ..model.system import System
 from ..model.witness import Value
 from ..sdp import check, verified
 from ..sdp.program import Dual, Program, Rows
@@ -29,8 +29,9 @@ def is_vast(box: Interval) -> bool:
 
 
 class Tightener:
-    def __init__(self, near: Near) -> None:
-        self._near, count = near, len(near.lower)
+    def __init__(self, system: System) -> None:
+        near, count = system.near, system.count
+        self._near, self._is_exact = near, system.part.exact
         objective, constraints = near.objective, bounds.as_inequalities(near.inequalities, near.equalities)
         self._rows = Stack.joined([objective.with_coefficients(-objective.coefficients), constraints])
         self._propagate = Propagator(self._rows) if constraints.count or near.is_open.any() else None
@@ -95,7 +96,9 @@ class Tightener:
         if np.isfinite([lower, upper]).all() or not np.isfinite(constant):
             return box
         below = Row(Polynomial.constant(Fraction(constant)) - self._near.exact_objective.without_constant(), False)
-        new = bounds.derive([below, *self._near.rows], (lower, upper), self._near.integer, deadline)
+        new = bounds.derive(
+            [below, *self._near.rows], (lower, upper), self._near.integer, deadline, crude=self._is_exact
+        )
         return self.settled(new and (np.maximum(new[0], box[0]), np.minimum(new[1], box[1])))
 
 

@@ -16,7 +16,7 @@ import numpy as np
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import SizeError
-from .._evidence import CHECKED, EXACT, is_proof, reported
+from .._evidence import CHECKED, EXACT, is_proof
 from ..algebra.decimals import exactly
 from ..model.facts import linear
 from ..model.local import LocalSearch, local_solver
@@ -34,6 +34,7 @@ _CHEAP_MOMENTS = 500  # a higher order is tried if it has no more moments than t
 _MOMENTS_PER_NODE = 15  # once the nodes have cost about as much as it will
 _STUCK_NODES = 150  # open boxes that get no checked bound, after which the search gives up,
 _STUCK_NODES_IN_SIGHT = 25  # or so many, where a numerical bound would end it
+_ADRIFT = 1e9  # a best point this far out, in units of the variables' sizes, suggests that f falls without end
 
 Enough = Callable[[Value], Value]  # for a best value, the bound at which a box needs no more work
 
@@ -55,7 +56,7 @@ class Tree:
         self._floor: Value = math.inf  # a checked bound for the whole part,
         self._estimate: Value = -math.inf  # and a numerical one
         self._checked: Value | None = None  # the bound at the time when numerical ones were let in
-        self.evidence = reported(EXACT if system.facts.empty else CHECKED, system.part.exact, system.facts.empty)
+        self.evidence = EXACT if system.facts.empty else CHECKED
         self.trouble, self.unbounded = "", False
         if not system.empty:
             self._floor = self._root.bound = max(self._worker.floor(self._root.box), system.plain_floor)
@@ -148,7 +149,8 @@ class Tree:
     def _open_start(self, root: Node, goal: Callable[[], Value]) -> None:
         """A point comes first, since its value may close the box. If it does not, the relaxation may give a bound."""
         self.incumbent.descend(np.clip(0.0, *root.box))
-        if root.bound < goal():
+        self._seek_ray()
+        if root.bound < goal() and not self.unbounded:
             self.incumbent.far_and_wide()
             self._seek_ray()
         if self.unbounded or root.bound >= goal() or (box := self._worker.tightened(root.box)) is None:
@@ -174,7 +176,9 @@ class Tree:
         self._may_trust = False
         self.incumbent.probe()
         self._seek_ray()
-        if not (self.unbounded or self._deadline.passed or self.incumbent.runaway):
+        point = self.incumbent.point
+        adrift = point is None or self.incumbent.runaway or np.abs(point / self.system.unit).max() > _ADRIFT
+        if not (self.unbounded or self._deadline.passed or adrift):
             self._checked, self._worker.trusting = self.bound, True
             self._estimate = -math.inf if self._beats(self._estimate) else self._estimate
             for node in self._abandoned:

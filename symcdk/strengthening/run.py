@@ -11,7 +11,7 @@ from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import InputError
-from .._evidence import CHECKED, NUMERICAL, NUMERICAL_BOUND
+from .._evidence import CHECKED, NUMERICAL
 from ..algebra.decimals import nearest_float
 from ..algebra.stack import Stack
 from ..measures.christoffel import KERNEL_RULES, Christoffel, of_numeric
@@ -219,7 +219,7 @@ class Run:
         if plain and reason == "relaxation":
             message = plain.message
         else:
-            message = MESSAGES[reason] + f" {NUMERICAL_BOUND}" * (evidence == NUMERICAL)
+            message = MESSAGES[reason] + f" {self.system.part.caution}" * (evidence == NUMERICAL)
         return Strengthening(
             original=self.problem,
             method=method + "CS" * self.sparse,
