@@ -21,8 +21,8 @@ from .quadratic import best_value_of
 from .system import System
 from .witness import Witness
 
-_MOST_FREE = 60  # variables without bounds; exact elimination of more takes longer than it saves
-_MOST_PIVOTED = 20  # the same for making constraints axes, which takes a search for bounds first
+_MOST_STEPS = 200
+_MOST_PIVOTED = 20  # unbounded variables; making constraints axes takes a search for bounds first
 _MOST_WORK = 400_000.0  # products of terms: about half a second
 
 
@@ -145,13 +145,13 @@ def _without_free(problem: Part, definitions: list[Definition], deadline: Deadli
     """Changes variables so that those without bounds go, lose their degree or get a bound: a check finds them hard."""
     is_open: np.ndarray | None = None  # as first found; a bounded problem keeps its axes, which suit branching
     sheared, start, known, budget = False, problem, len(definitions), _MOST_WORK
-    for _ in range(4 * _MOST_FREE):
+    for _ in range(_MOST_STEPS):
         gone = _removed(definitions) | set(problem.domains)
         sides = {i: 2 for i in range(len(problem.indices)) if i not in gone}  # that have no bound
         for (index,), _ in {(max(p.numerators), p.numerators[max(p.numerators)] > 0) for p in _bounds(problem)}:
             sides[index] = sides.get(index, 1) - 1
         free, unboxed = [i for i in sides if sides[i] == 2], [i for i in sides if sides[i] > 0]
-        if not 0 < len(unboxed) <= _MOST_FREE or deadline.passed:
+        if not unboxed or deadline.passed:
             break
         found = _by_equality(problem, free) or _by_square(problem, free) or _by_shear(problem, free)
         if not found and len(unboxed) <= _MOST_PIVOTED and any(row.polynomial.degree == 1 for row in problem.rows):
@@ -194,7 +194,7 @@ def _work(problem: Part, step: list[Definition]) -> float:
         for monomial in polynomial.numerators:
             powers = {i: monomial.count(i) for i in images.keys() & set(monomial)}
             count = math.prod(math.comb(len(images[i]) + power, power) for i, power in powers.items())
-            work += length * min(count * (1 + len(monomial) // 8), _MOST_WORK)
+            work += 2 + length * min(count * (1 + len(monomial) // 8), _MOST_WORK)
     return work
 
 

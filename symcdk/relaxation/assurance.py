@@ -4,8 +4,8 @@ With every variable bounded, the check of the dual is all that is needed. Otherw
 gives a checked or exact bound close to the solver's value:
 
 1. the objective as it was written, which may be a sum of squares, or a plain combination of the constraints;
-2. a dual with more room, and the box in which the objective is below that value;
-3. the problem after presolve, whose parts may be easier, or in one variable;
+2. the problem after presolve, whose parts may be easier, or in one variable;
+3. a dual with more room, and the box in which the objective is below that value;
 4. other frames: around the best point that a search at every scale finds, and wider ones.
 
 Only then is the solver's own figure reported, as "numerical", and only if no point that step 4 found beats it.
@@ -65,7 +65,7 @@ def solve_assured(
     if _is_settled(first) or first.outcome.structural:
         return first
     search = _Search(first, solver, deadline)
-    for step in (search.as_written, search.with_room, search.presolved, *[search.other_frames] * challenge):
+    for step in (search.as_written, search.presolved, search.with_room, *[search.other_frames] * challenge):
         if not search.is_done:
             step()
     return search.result()

@@ -25,6 +25,7 @@ from .heuristics import Rounder
 from .lifting import Lifting, Local, relax_box
 
 _MOST_CUTS = 3000  # the Schur system of more takes longer than branching does
+_SLOW_ITERATION = 0.2  # seconds, as estimated
 _ROOT_ROUNDS, _NODE_ROUNDS = 40, 8
 _ROOT_PROGRESS, _NODE_PROGRESS = 0.05, 0.25  # the share of the gap that a round of cuts must close to earn another
 _PROBED, _PROBES = 25, 4  # up to so many variables, the root is tightened by solving, at most so often
@@ -153,6 +154,8 @@ class Worker:
                 return None
             local, node.cuts = found, node.cuts.within(found)
         program, rows = self._with_cuts(node, local, guess)
+        if self.count == 1 and not previous and value == math.inf and interior.cost(program).seconds > _SLOW_ITERATION:
+            self._incumbent.scatter(box)  # a time limit may leave no room for the solve
         ceiling, target, cutoff = math.inf, tol.SOLVER_TARGET, math.inf
         if not program.open.any():
             swing, wanted = float(np.abs(program.cost).sum()), local.inner(enough)
