@@ -42,6 +42,8 @@ def nearest_float(value: Fraction | float) -> float:
 def float_below(value: Fraction | float) -> float:
     """The largest float that does not pass the value."""
     nearest = nearest_float(value)
+    if abs(nearest) < 2**53 and getattr(value, "denominator", 0) == 1:  # most bounds, and a comparison is slow
+        return nearest
     return math.nextafter(nearest, -math.inf) if nearest > value else nearest
 
 

@@ -134,12 +134,15 @@ class Polynomial:
         ratios = {i: point[i].as_integer_ratio() for i in self.variables}
         unit = math.lcm(*{q for _, q in ratios.values()})
         whole = {i: p * (unit // q) for i, (p, q) in ratios.items()}
-        by_degree = [0] * (self.degree + 1)
+        by_degree = [0] * ((degree := self.degree) + 1)
         for monomial, c in self.numerators.items():
             for i in monomial:
                 c *= whole[i]
             by_degree[len(monomial)] += c
-        return sum((Fraction(c, unit**d) for d, c in enumerate(by_degree)), Fraction(0)) / self.denominator
+        total = 0
+        for c in by_degree:
+            total = total * unit + c
+        return Fraction(total, self.denominator * unit**degree)
 
     def gradient(self, point: Sequence[Rational]) -> dict[int, Fraction]:
         """The exact partial derivatives at a point, by variable."""

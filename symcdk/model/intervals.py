@@ -28,7 +28,8 @@ def _product(a: Interval, b: Interval) -> Interval:
 
 def _nonzero(result: np.ndarray, source: np.ndarray) -> np.ndarray:
     """A result that underflowed keeps its sign."""
-    return np.where((result == 0) & (source != 0), np.copysign(_TINY**2, result), result)
+    lost = (result == 0) & (source != 0)
+    return np.where(lost, np.copysign(_TINY**2, result), result) if lost.any() else result
 
 
 def _power(low: np.ndarray, high: np.ndarray, exponent: np.ndarray) -> Interval:
@@ -54,23 +55,35 @@ def _factors(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return variable, exponent
 
 
-def monomial_ranges(rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Interval:
-    """Up to a rounding for each factor, which the caller must charge."""
-    variable, exponent = _factors(rows)
-    with np.errstate(all="ignore"):
-        low, high = _power(np.append(1.0, lower)[variable], np.append(1.0, upper)[variable], exponent)
-        result = low[:, 0], high[:, 0]
-        for column in range(1, low.shape[1]):
-            result = _product(result, (low[:, column], high[:, column]))
+def _ranges(variable: np.ndarray, exponent: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Interval:
+    low, high = _power(np.append(1.0, lower)[variable], np.append(1.0, upper)[variable], exponent)
+    result = low[:, 0], high[:, 0]
+    for column in range(1, low.shape[1]):
+        result = _product(result, (low[:, column], high[:, column]))
     return result
 
 
-def ceilings(stack: Stack, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
-    """Upper bounds on the polynomials over a box."""
+def monomial_ranges(rows: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Interval:
+    """Up to a rounding for each factor, which the caller must charge."""
     with np.errstate(all="ignore"):
-        coefficients = _in_range(stack.coefficients, stack.coefficients)
-        tops = _product(coefficients, monomial_ranges(stack.rows, lower, upper))[1]
-        return stack.total(tops + _rounding(stack) * np.abs(tops))
+        return _ranges(*_factors(rows), lower, upper)
+
+
+class Ceilings:
+    """Upper bounds on some polynomials, for one box after another."""
+
+    def __init__(self, stack: Stack) -> None:
+        self._stack, self._factors, self._rounding = stack, _factors(stack.rows), _rounding(stack)
+        self._coefficients = _in_range(stack.coefficients, stack.coefficients)
+
+    def __call__(self, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+        with np.errstate(all="ignore"):
+            tops = _product(self._coefficients, _ranges(*self._factors, lower, upper))[1]
+            return self._stack.total(tops + self._rounding * np.abs(tops))
+
+
+def ceilings(stack: Stack, lower: np.ndarray, upper: np.ndarray) -> np.ndarray:
+    return Ceilings(stack)(lower, upper)
 
 
 class Propagator:

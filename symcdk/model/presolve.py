@@ -84,15 +84,15 @@ def _removed(definitions: Sequence[Definition]) -> set[int]:
 
 
 def _components(count: int, groups: Sequence[Sequence[int]]) -> list[list[int]]:
-    from scipy.sparse import csr_array
-    from scipy.sparse.csgraph import connected_components
-
-    pairs = np.array([pair for group in groups for pair in pairwise(group)], dtype=np.int32).reshape(-1, 2)
-    graph = csr_array((np.ones(len(pairs)), tuple(pairs.T)), shape=(count, count))
-    members: dict[int, list[int]] = {}
-    for index, label in enumerate(connected_components(graph, directed=False)[1].tolist()):
-        members.setdefault(label, []).append(index)
-    return list(members.values())
+    members = {index: [index] for index in range(count)}  # one list for all the variables of a component
+    for a, b in (pair for group in groups for pair in pairwise(group)):
+        if members[a] is not members[b]:
+            small, large = sorted((members[a], members[b]), key=len)
+            large += small
+            members.update(dict.fromkeys(small, large))
+            if len(large) == count:
+                break
+    return sorted(map(sorted, {id(found): found for found in members.values()}.values()))
 
 
 def _only_linear(polynomial: Polynomial, index: int) -> bool:

@@ -76,11 +76,12 @@ def _simplified(system: System, setting: Setting, point: Point, radius: dict[int
     """A feasible point gives way to one with short numbers that is no worse: often the very minimizer."""
     objective, frame = system.near.exact_objective, system.near.frame
     value = objective(point) + existence.variation(objective, point, radius)
-    outer, inside = frame.exactly_outer(point), setting.snapped(point, 0.0)[1]
+    digits_matter = setting.rows or abs(value) < objective.size  # a constraint may be touched, or terms cancel
+    inside = setting.snapped(point, 0.0)[1] if digits_matter else []
     for share in _SHORTENED if inside else ():
-        short = list(outer)
+        short = frame.exactly_outer(point)
         for i in inside:
-            short[i] = decimals.simplest(outer[i], Fraction(share * setting.sizes[i]))
+            short[i] = decimals.simplest(short[i], Fraction(share * setting.sizes[i]))
         short = frame.inverse.exactly_outer(short)
         if setting.holds(short) and (short_value := objective(short)) <= value:
             return _witness(system, setting, short, {}, short_value, EXACT)

@@ -12,8 +12,8 @@ from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import SizeError
 from ..algebra.decimals import nearest_float
-from ..model.intervals import Interval, shrank
-from ..model.linear import least, least_from_corners
+from ..model.intervals import Interval, ceilings, shrank
+from ..model.linear import least_from_corners
 from ..model.system import System
 from ..model.witness import Value
 from ..sdp import check, interior
@@ -81,11 +81,13 @@ class Worker:
 
     def floor(self, box: Interval) -> Value:
         """The objective's least value over a box, by intervals. An open box is also seen from its corners."""
-        objective = self._near.exact_objective
-        if (bound := least(objective, box)) > -math.inf or not self._system.shiftable:
-            return bound
+        objective = self._near.objective
+        if math.isfinite(top := float(ceilings(objective.with_coefficients(-objective.coefficients), *box)[0])):
+            return self._near.constant - Fraction(top)
+        if not self._system.shiftable:
+            return -math.inf
         ends = ([Fraction(end) if math.isfinite(end) else None for end in side.tolist()] for side in box)
-        return least_from_corners(objective, *ends)
+        return least_from_corners(self._near.exact_objective, *ends)
 
     def tightened(self, box: Interval | None) -> Interval | None:
         cutoff = self._incumbent.value

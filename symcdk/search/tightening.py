@@ -11,7 +11,7 @@ from ..algebra import decimals, monomials
 from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
 from ..model import bounds
-from ..model.intervals import Interval, Propagator, ceilings, shrank
+from ..model.intervals import Ceilings, Interval, Propagator, shrank
 from ..model.problem import Row
 from ..model.system import System
 from ..model.witness import Value
@@ -38,7 +38,7 @@ class Tightener:
         # A variable in no constraint follows the sign of its slope, and ends at a bound if f is concave in it.
         self.alone = ~np.isin(np.arange(1, count + 1), constraints.rows)
         slopes, _, self._sloped = objective.derivative
-        self._slopes = Stack.joined([slopes, slopes.with_coefficients(-slopes.coefficients)])
+        self._slopes = Ceilings(Stack.joined([slopes, slopes.with_coefficients(-slopes.coefficients)]))
         rows = monomials.resized(objective.rows, max(2, objective.rows.shape[1]))
         repeated = (rows[:, 1:] == rows[:, :-1]) & ((monomials.degrees(rows) > 2) | (objective.coefficients > 0))[
             :, None
@@ -77,7 +77,7 @@ class Tightener:
     def _by_slopes(self, box: Interval) -> Interval:
         if not self.alone.any():
             return box
-        highest, lowest = np.split(ceilings(self._slopes, *box), 2)
+        highest, lowest = np.split(self._slopes(*box), 2)
         rising, falling = np.zeros((2, len(self.alone)), dtype=bool)
         rising[self._sloped], falling[self._sloped] = lowest <= 0, highest <= 0
         rising &= self.alone & np.isfinite(box[0])
