@@ -7,7 +7,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
-from ._errors import FormatError, InputError, InputTypeError
+from ._errors import FormatError, InputError, InputTypeError, guarded
 from .measures.christoffel import Christoffel
 from .measures.moments import Moments
 from .measures.sublevel import SublevelSet
@@ -65,6 +65,7 @@ def read(path: str | os.PathLike[str], *, encoding: str | None = None) -> Any:
     return parse(content, source)
 
 
+@guarded
 def write(thing: Any, path: str | os.PathLike[str], *, digits: int | None = None) -> None:
     """Saves or exports the thing. If that fails, a file that was there stays whole.
 

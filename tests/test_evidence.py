@@ -263,3 +263,13 @@ def test_no_overflow_reaches_the_user(degree, reach):
     problem = cdk.Problem(x**degree - degree * x, cdk.box([x], -reach, reach))
     result = cdk.solve(problem)
     assert (result.status, result.value, result.bound) == ("optimal", 1 - degree, 1 - degree)
+    if degree < 100:
+        assert cdk.relax(problem).block_sizes[0] == degree // 2 + 1
+        with pytest.raises(cdk.SizeError, match="range of floating point"):
+            cdk.relax(problem).to_picos()
+
+
+def test_a_bound_from_roots_can_be_certified():
+    solution = cdk.relax(cdk.Problem(x**10 - 9 * x**9 + x)).solve()
+    certificate = cdk.certify(solution)
+    assert certificate.verify() and float(certificate.bound) == pytest.approx(solution.bound, rel=1e-4)

@@ -54,7 +54,8 @@ def certify(solution: Solution, *, time_limit: float | None = None) -> Certifica
         )
     solved = solution._solved
     if solved is not None and solved.points:  # the bound came from elsewhere
-        solved = solved.scaled.solve_zooming("auto", deadline)
+        scaled = replace(solved.scaled, frame=solved.scaled.reaching(solved.points[0].center))
+        solved = scaled.solve_zooming("auto", deadline)
     elif solved is None:  # read from a file, which keeps no dual
         sparsity = "dense+term" if solution.sparsity == "term" else solution.sparsity
         scaled = relax(problem, solution.order, sparsity=sparsity)._scaled

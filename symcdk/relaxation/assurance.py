@@ -97,7 +97,9 @@ class _Search:
         self._incumbent = Incumbent(LocalSearch(self._system), deadline)
         self._floor = Floor(-math.inf, CHECKED)
         self._is_open, self._falls = bool(self._system.near.is_open.any()), False
-        self._is_checkable = False  # some dual has passed the check, or the sublevel set has a box
+        # A numerical bound is out once a dual has passed the check or the sublevel set has a box, since a weak check
+        # may hide a well; and where the search finds no point to test it with.
+        self._may_trust = True
         self._take_dual(first.scaled, first.verdict.bound)
 
     def _unit(self, value: float) -> float:
@@ -139,8 +141,8 @@ class _Search:
         if self._falls:
             outcome = Outcome(NOTHING, self._solves[0].outcome.solver, unbounded=True)
             return replace(self._solves[0], outcome=outcome, bound=-math.inf, evidence=CHECKED)
-        # A search that was cut short vouches for nothing; and where a check succeeded, a weak bound may hide a well.
-        if standing and not is_proof(standing.evidence) and not late and not self._is_checkable:
+        # A search that was cut short vouches for nothing.
+        if standing and not is_proof(standing.evidence) and self._may_trust and not late:
             usable = proven.bound >= standing.bound - tol.USABLE_GAP * self._unit(standing.bound)
             return proven if usable or _is_settled(proven) or standing.error > _ROUGHEST else standing
         if proven.bound == -math.inf and self._solves[0].outcome.unbounded:
@@ -152,7 +154,7 @@ class _Search:
             self._floor = floor
 
     def _take_dual(self, scaled: Scaled, bound: float) -> None:
-        self._is_checkable |= bound > -math.inf
+        self._may_trust &= bound == -math.inf
         self._raise(Floor(scaled.outer(bound), CHECKED))
 
     def as_written(self) -> None:
@@ -172,7 +174,7 @@ class _Search:
         if verdict.bound < enough and verdict.dual is not None:
             # Either the objective is above the solver's value, or the point lies in the box where it is not.
             below = self._system.below(Fraction(solved.bound), self._deadline)
-            self._is_checkable |= not below.near.is_open.any()
+            self._may_trust &= bool(below.near.is_open.any())
             reach = monomials.magnitudes(solved.compiled.table.rows, below.reach(scaled.frame))
             with np.errstate(all="ignore"):
                 bound = check.bound_of(replace(solved.compiled.program, reach=reach), verdict.dual)
@@ -230,6 +232,7 @@ class _Search:
         if not self.is_done:
             incumbent.probe()
             self._falls = incumbent.falls_without_end()
+        self._may_trust &= incumbent.best is not None
         for frame in self._frames(first):
             if self._deadline.passed or self.is_done or incumbent.runaway is not None:
                 return
@@ -258,21 +261,15 @@ class _Search:
 
         def around_best() -> Iterator[Frame]:
             if best := self._incumbent.best:
-                reach = [
-                    max(r, decimals.rounded(abs(x - c), 1)) for x, c, r in zip(best.center, own.center, own.radius)
-                ]
-                if any(new > 2 * old for new, old in zip(reach, own.radius)):
-                    yield framed(own.center, reach)
+                if (wider := first.scaled.reaching(best.center)) != own:
+                    yield wider
                 yield framed([decimals.rounded(x, 12) for x in best.center], own.radius)
 
         if cheap or self._is_beaten(first):
             yield from around_best()
-        value = self._incumbent.value
+        value = decimals.nearest_float(self._incumbent.value)
         for factor in _WIDER if cheap else ():
             yield framed(own.center, [factor * r for r in own.radius])
-        if (
-            self._incumbent.value
-            + Fraction(tol.USABLE_GAP * self._unit(min(abs(decimals.nearest_float(value)), 1e300)))
-            < value
-        ):
+        margin = tol.USABLE_GAP * self._unit(value) if value < math.inf else 0.0
+        if decimals.nearest_float(self._incumbent.value) < value - margin:
             yield from around_best()

@@ -113,17 +113,22 @@ class Relaxation(Displayed):
     @property
     def block_sizes(self) -> tuple[int, ...]:
         """Of the semidefinite blocks, after the reductions."""
-        return tuple(block.size for block in self._program.blocks)
+        return tuple(block.size for block in self._reduced.blocks)
 
     @cached_property
+    def _reduced(self) -> Program:
+        compiled = self._compiled
+        if not self._automatic:
+            return compiled.program
+        # Pruning is kept out where it would take away the first moments that a user builds on.
+        selection = compiled.pruned[0] if self.order > 1 and not compiled.pruned[1] else compiled.modulo_equalities
+        return selection.apply(compiled.program)
+
+    @cached_property
+    @guarded
     def _program(self) -> Program:
         """The SDP as it is shown and exported: with independent equalities, and the objective in the user's units."""
-        compiled = self._compiled
-        program = compiled.program
-        if self._automatic:
-            # Pruning is kept out where it would take away the first moments that a user builds on.
-            selection = compiled.pruned[0] if self.order > 1 and not compiled.pruned[1] else compiled.modulo_equalities
-            program = selection.apply(program)
+        program = self._reduced
         _, size, constant = self._scaled.objective
         cost = program.cost * float(size)
         cost[0] += float(constant)

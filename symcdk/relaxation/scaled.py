@@ -70,6 +70,15 @@ class Scaled:
     def _snug_reach(self) -> np.ndarray:
         return self.system.reach(self.frame, snug=True)
 
+    def reaching(self, point: Sequence[Fraction]) -> Frame:
+        """The frame, widened where a variable without a box would not reach this point."""
+        frame, is_open = self.frame, self.system.near.is_open
+        needs = (decimals.rounded(abs(x - c), 1) for x, c in zip(point, frame.center))
+        return Frame(
+            frame.center,
+            tuple(need if free and need > 2 * r else r for free, need, r in zip(is_open, needs, frame.radius)),
+        )
+
     def compile(self, cuts: Sequence[Stack] = ()) -> Compiled:
         objective, inequalities, reach = self._stacks
         if cuts:

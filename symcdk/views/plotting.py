@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from .. import _arguments
+from .._errors import guarded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -12,6 +15,8 @@ if TYPE_CHECKING:
     from ..model.problem import Problem
 
 
+@guarded
+@np.errstate(over="ignore", invalid="ignore")  # values past the floats are left blank
 def plot(
     thing: Any,
     ax: Axes | None = None,
