@@ -8,8 +8,9 @@ import pytest
 
 import symcdk as cdk
 
-# These once gave a false numerical result: a far well, a slow fall, a large penalty, a point that only touches.
-ONCE_FALSE = (41, 61, 169, 229, 694, 777)
+# These once gave a false result: far wells, slow falls, a large penalty, points that only touch, a correction that
+# left its cone, and roundings that piled up.
+ONCE_FALSE = (41, 61, 169, 229, 694, 777, 8474, 11340, 12456, 15044)
 
 
 @pytest.mark.parametrize("seeds", [range(40), range(40, 80), ONCE_FALSE], ids=["first", "second", "once false"])

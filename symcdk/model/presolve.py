@@ -60,8 +60,14 @@ class Presolved:
             center[definition.variable] = definition.image(center)
             if all(math.isfinite(point[i]) for i in definition.image.variables):
                 point[definition.variable] = definition.rounded(point)  # one by one, so each makes up for the last
+        nearest = list(map(decimals.nearest_float, center))
+        if self.definitions and all(map(math.isfinite, point + nearest)):
+            point = min(point, nearest, key=self._miss)  # that can also pile up errors in a constraint
         value = self.constant + sum(piece.value for piece in pieces)
         return Witness(tuple(center), {}, value, tuple(point), weakest(*(piece.evidence for piece in pieces)))
+
+    def _miss(self, point: Sequence[float]) -> Fraction:
+        return max([Fraction(tol.FEASIBLE / 100), *(row.miss(point) for row in self.whole.rows)])
 
 
 def presolve(whole: Part, deadline: Deadline) -> Presolved:

@@ -36,9 +36,16 @@ class Setting:
     deadline: Deadline
 
     @property
+    def _entries(self) -> int:
+        return (len(self.rows) + len(self.continuous)) * len(self.continuous)
+
+    @property
+    def is_small(self) -> bool:
+        return self._entries <= _MOST_ENTRIES
+
+    @property
     def is_refinable(self) -> bool:
-        entries = (len(self.rows) + len(self.continuous)) * len(self.continuous)
-        return entries <= _MOST_ENTRIES and self.deadline.allows(2e-9 * entries * len(self.continuous))
+        return self.is_small and self.deadline.allows(2e-9 * self._entries * len(self.continuous))
 
     def clipped(self, point: Point) -> Point:
         return [

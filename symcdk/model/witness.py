@@ -8,7 +8,7 @@ box. `refinement` looks for it. Only where that fails does a point within tolera
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import chain
@@ -50,9 +50,7 @@ def examine(system: System, proposal: np.ndarray, unit: np.ndarray, deadline: De
         return None
     start = list(map(Fraction, np.where(near.integer, np.round(proposal), proposal).tolist()))
     continuous, closest = np.flatnonzero(~near.integer).tolist(), None
-    # A box can be far larger than the solution, so a variable's size is first taken to be at most 1.
-    for least in (np.minimum(unit, 1.0), *[system.unit] * bool(system.unit.max(initial=0.0) > 10)):
-        sizes = np.clip(np.maximum(np.abs(proposal), least), 1e-100, 1e100)
+    for sizes in _sizes(system, proposal, unit):
         setting = Setting(near.rows, *near.stated, continuous, sizes, deadline)
         start = setting.clipped(start)
         for point, loose in chain([(start, [])], refinement.attempts(setting, start)):
@@ -62,14 +60,29 @@ def examine(system: System, proposal: np.ndarray, unit: np.ndarray, deadline: De
                 return _simplified(system, setting, point, radius)
             closest = min(closest or start, setting.clipped(point), key=lambda found: _miss(near.rows, found))
     assert closest is not None
+    if setting.is_small and (deadline.passed or not setting.is_refinable):  # a search cut short vouches for nothing
+        return None
     # Where Newton's method has run, a feasible point leaves far less than the tolerance. And a constraint whose
     # variables are all whole or at their bounds has no rounding to excuse it.
-    strictness, inside = _REFINED if setting.is_refinable else 1.0, setting.snapped(closest, 0.0)[1]
+    strictness, inside = _REFINED if setting.is_small else 1.0, setting.snapped(closest, 0.0)[1]
     for row, allowed in zip(near.rows, system.allowed):
         rigid = system.part.exact and row.polynomial.variables.isdisjoint(inside)
         if row.miss(closest) > (0 if rigid else strictness * allowed):
             return None
     return _witness(system, setting, closest, {}, near.exact_objective(closest), NUMERICAL)
+
+
+def _sizes(system: System, proposal: np.ndarray, unit: np.ndarray) -> Iterator[np.ndarray]:
+    """Guesses at the size of each variable, in turn. A box can be far larger than the solution, or far from 0."""
+    near, magnitude = system.near, np.abs(proposal)
+    first = np.maximum(magnitude, np.minimum(unit, 1.0))
+    yield first.clip(1e-100, 1e100)
+    width = np.where(
+        near.is_open | (near.upper == near.lower), np.maximum(magnitude, system.unit), near.upper - near.lower
+    )
+    for sizes in (np.maximum(magnitude, system.unit), width):
+        if np.any((sizes > 10 * first) | (first > 10 * sizes)):
+            yield sizes.clip(1e-100, 1e100)
 
 
 def _simplified(system: System, setting: Setting, point: Point, radius: dict[int, Fraction]) -> Witness:

@@ -164,7 +164,8 @@ def _cancelled(
         return None
     for old, z, slack in zip(before.blocks, dual.blocks, leeway.blocks):
         lines = np.ix_(*[np.flatnonzero(np.diag(old) > 0)] * 2)
-        if slack.any() and not verified.is_definite(verified.worst_case(z[lines], slack[lines])):
+        moved = slack.any() or not np.array_equal(z, old)  # a correction that is exact leaves no slack
+        if moved and not verified.is_definite(verified.worst_case(z[lines], slack[lines])):
             return None
     doubt += 1.01 * np.bincount(program.columns, np.abs(value) * leeway.flat[owner], len(doubt))
     doubt[0] += 2 * program.equality_doubt * leeway.equalities.sum()

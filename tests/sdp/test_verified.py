@@ -13,7 +13,8 @@ from problems import x, y
 import symcdk as cdk
 from symcdk._deadline import NEVER
 from symcdk.sdp import check, verified
-from symcdk.sdp.program import Answer
+from symcdk.sdp.absorption import absorbed
+from symcdk.sdp.program import Answer, Block, Dual, Program, Rows
 
 seeds = st.integers(0, 10**6)
 
@@ -73,3 +74,10 @@ def test_a_residual_that_hides_a_far_fall_gives_no_bound():
     cost, dual = program.cost.copy(), verdict.dual
     cost[-1], dual.blocks[0][-1], dual.blocks[0][:, -1] = -1e-14, 0.0, 0.0
     assert check.judge(replace(program, cost=cost), Answer("solved", verdict.y, dual)).bound == -math.inf
+
+
+def test_a_correction_that_cancels_exactly_must_stay_in_its_cone():
+    """Minimize 4·y₁ with [[1, y₁], [y₁, y₂]] ⪰ 0 and |y₁| <= 10. Cancelling y₂ leaves Z indefinite."""
+    block = Block(np.array([[[0, 1], [1, 2]], [[0, 0], [0, 0]]]), np.array([2.0, 0.0]))
+    program = Program(np.array([0.0, 4, 0]), [block], Rows.empty(), Rows.empty(), np.array([1, 10, np.inf]))
+    assert absorbed(program, Dual([np.array([[4.0, 1], [1, 1]])], np.zeros(0), np.zeros(0))) <= -40
