@@ -13,6 +13,7 @@ import sympy as sp
 from scipy import sparse
 
 import symcdk as cdk
+from symcdk.relaxation.relaxation import program_of
 from symcdk.sdp.program import Program, Rows
 
 
@@ -58,7 +59,7 @@ def compare() -> None:
     relaxations["Rosenbrock, n = 100"] = cdk.relax(cdk.Problem(1 + common.rosenbrock(100), cdk.box(variables, -2, 2)))
     common.header("relaxation", "moments", "Clarabel", "CVXOPT", "QICS", "SCS", "SDPA", '"auto" takes')
     for name, relaxation in relaxations.items():
-        program, automatic = relaxation._program, relaxation.solve()
+        program, automatic = program_of(relaxation), relaxation.solve()
         moments = int(program.used.sum())
         calls: list[Callable[[], float] | None] = [
             (lambda r=relaxation, s=solver: r.solve(s).bound) if solver != "cvxopt" or moments < 1100 else None

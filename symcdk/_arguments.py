@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Collection, Hashable
 from typing import Any, TypeVar
 
 from ._errors import InputError, InputTypeError
@@ -29,6 +29,12 @@ def real(name: str, value: Any, least: float = -math.inf, below: float | None = 
         upper = "" if below is None else " and finite" if below == math.inf else f" and below {below:g}"
         raise InputError(f"{name} must be {'above' if strict else 'at least'} {least:g}{upper}, not {value}.")
     return number
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, Hashable) or value not in (True, False):
+        raise InputTypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
 
 
 def memory(limit: Any) -> float:

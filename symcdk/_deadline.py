@@ -1,15 +1,21 @@
-"""A time limit that is handed down to the loops that must respect it."""
+"""A time limit that is handed down to the loops that must respect it, with the way to say what they do."""
 
 import math
 import time
+from collections.abc import Callable
 
 from . import _arguments
 
 _GRACE = 0.7  # seconds
 
 
+def _unheard(text: str) -> None:
+    pass
+
+
 class Deadline:
-    def __init__(self, time_limit: float | None = None) -> None:
+    def __init__(self, time_limit: float | None = None, note: Callable[[str], None] = _unheard) -> None:
+        self.note = note
         self._start = time.monotonic()
         self._end = math.inf if time_limit is None else self._start + _arguments.real("time_limit", time_limit, 0)
 
@@ -35,7 +41,7 @@ class Deadline:
 
     def share(self, fraction: float) -> "Deadline":
         """A deadline after that fraction of the time that is left."""
-        return Deadline(self.remaining * fraction)
+        return Deadline(self.remaining * fraction, self.note)
 
 
 NEVER = Deadline()

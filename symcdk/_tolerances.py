@@ -11,6 +11,7 @@ DUAL_RESIDUAL = 1e-7  # the most that the dual behind a numerical bound may miss
 FAINTEST_SHARE = 1e-2  # nor may it miss more than this of the objective's smallest term, which may fall without end
 MOMENT_HEADROOM = 10.0  # such a miss is charged as if the moment were this many times its computed size
 DEPENDENT_ROW = 1e-7  # an equality this close to the span of the others is dropped, which only relaxes
+KERNEL_RANK = 1e-6  # coarser, so that no dropped equality counts toward the kernel of a moment matrix
 DIVERGED = 1e7  # a scaled objective below minus this has no floor that double precision can resolve
 
 # --- Judging a solution

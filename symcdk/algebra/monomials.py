@@ -7,7 +7,7 @@ Rows compare lexicographically in graded order, and a product is a concatenation
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import combinations_with_replacement
-from math import comb
+from math import comb, prod
 
 import numpy as np
 
@@ -34,6 +34,13 @@ def resized(rows: np.ndarray, width: int) -> np.ndarray:
     if missing <= 0:
         return rows[..., -missing:]
     return np.concatenate([np.zeros((*rows.shape[:-1], missing), dtype=np.int64), rows], axis=-1)
+
+
+def stacked(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """The monomials of arrays of any shapes and widths in one list, at the least width that holds them."""
+    flat = [part.reshape(prod(part.shape[:-1]), part.shape[-1]) for part in parts]
+    width = max(1, *(int(np.count_nonzero(part.any(axis=0))) for part in flat))
+    return np.concatenate([resized(part, width) for part in flat])
 
 
 @lru_cache(maxsize=64)
@@ -111,6 +118,16 @@ class MonomialTable:
 
     def __len__(self) -> int:
         return len(self._keys)
+
+    @staticmethod
+    def with_divisors(rows: np.ndarray, count: int) -> "MonomialTable":
+        """Of these monomials, their divisors, and all the variables."""
+        width = rows.shape[1]
+        table = MonomialTable(np.vstack([rows, resized(np.arange(count + 1)[:, None], width)]), count)
+        for _ in range(width - 2):
+            lower = [np.sort(np.where(np.arange(width) == column, 0, table.rows), axis=1) for column in range(width)]
+            table = MonomialTable(np.vstack([table.rows, *lower]), count)
+        return table
 
     def _encode(self, rows: np.ndarray) -> np.ndarray:
         if self._base**self.width < 2**63:

@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._ragged import members
 from . import monomials
 from .polynomial import Polynomial
 
@@ -60,6 +61,10 @@ class Stack:
         """The monomials and coefficients of one polynomial."""
         span = slice(self._starts[index], self._starts[index + 1])
         return self.rows[span], self.coefficients[span]
+
+    def terms_of(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The terms of these polynomials, one after another: the position in `indices` of each, and its number."""
+        return members(self.owner, self.count, indices)
 
     def variables(self, index: int) -> list[int]:
         return [v - 1 for v in np.unique(self[index][0]).tolist() if v]

@@ -1,7 +1,7 @@
 """Our own JSON format, which docs/json.md defines. Every later release must read what this one writes."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -14,6 +14,7 @@ from ..measures.moments import Moments
 from ..measures.sublevel import SublevelSet
 from ..model.problem import DOMAINS, Problem
 from ..proofs.certificate import Certificate
+from ..relaxation.scheme import MINIMAL, Order
 from ..relaxation.solution import Solution
 from ..search.results import Optimum, Verification
 from ..strengthening.result import Step, Strengthening
@@ -29,8 +30,12 @@ _STATUSES = ("optimal", "infeasible", "unbounded", "inaccurate", "limit", "faile
 _SPARSITIES = ("dense", "correlative", "term", "correlative+term")
 
 
+def _dump_relations(relations: Sequence[sp.Rel]) -> list[dict[str, Any]]:
+    return [{"left": tree(c.lhs), "relation": c.rel_op, "right": tree(c.rhs)} for c in relations]
+
+
 def _dump_problem(problem: Problem) -> dict[str, Any]:
-    constraints = [{"left": tree(c.lhs), "relation": c.rel_op, "right": tree(c.rhs)} for c in problem.constraints]
+    constraints = _dump_relations(problem.constraints)
     for position, label in problem.cuts.items():
         constraints[position] = {"cut": label, **constraints[position]}
     return {
@@ -41,6 +46,10 @@ def _dump_problem(problem: Problem) -> dict[str, Any]:
         "fixed_variables": problem._listed,
         "max_terms": min(problem._max_terms, 2**53),
     }
+
+
+def _dump_valid_cuts(result: Solution | Strengthening) -> dict[str, Any]:
+    return {"valid_cuts": _dump_relations(result.valid_cuts)} if result.valid_cuts else {}
 
 
 def _dump_solution(solution: Solution) -> dict[str, Any]:
@@ -56,6 +65,7 @@ def _dump_solution(solution: Solution) -> dict[str, Any]:
         "minimizers": list(map(by_name, solution.minimizers)),
         "minimizers_reason": solution.minimizers_reason,
         "problem": _dump_problem(solution.problem),
+        **_dump_valid_cuts(solution),
         "moments": solution._moments and measures.dump_moments(solution.moments),
     }
 
@@ -96,6 +106,7 @@ def _dump_strengthening(result: Strengthening) -> dict[str, Any]:
         "sparsity": result.sparsity,
         "thresholds": by_name(result.thresholds),
         "original": _dump_problem(result.original),
+        **_dump_valid_cuts(result),
         "trace": list(map(_dump_step, result.trace)),
     }
 
@@ -129,6 +140,10 @@ def _dump_certificate(certificate: Certificate) -> dict[str, Any]:
     }
 
 
+def _order(field: Field) -> Order:
+    return MINIMAL if field.value == MINIMAL else field.whole(1, measures.MOST_ORDER)
+
+
 class _Loader:
     """Restores the thing in one file."""
 
@@ -136,11 +151,17 @@ class _Loader:
         self._symbols = Symbols(table)
         self._trees = Trees(self._symbols)
 
+    def _relation(self, field: Field) -> sp.Rel:
+        left, right = (self._trees.build(field[side]).expression for side in ("left", "right"))
+        return _RELATIONS[field["relation"].choice(_RELATIONS)](left, right, evaluate=False)
+
+    def _valid_cuts(self, field: Field) -> tuple[sp.Rel, ...]:
+        return tuple(map(self._relation, field.get("valid_cuts", []).entries()))
+
     def problem(self, field: Field) -> Problem:
         objective, relations, cuts = self._trees.build(field["objective"]).expression, [], {}
         for position, entry in enumerate(field["constraints"].entries()):
-            left, right = (self._trees.build(entry[side]).expression for side in ("left", "right"))
-            relations.append(_RELATIONS[entry["relation"].choice(_RELATIONS)](left, right, evaluate=False))
+            relations.append(self._relation(entry))
             if entry.get("cut").value is not None:
                 cuts[position] = entry["cut"].choice(("heuristic", "proven"))
         problem = Problem(
@@ -166,9 +187,10 @@ class _Loader:
         minimizers = [self._symbols.point(entry) for entry in field["minimizers"].entries()]
         return Solution(
             self.problem(field["problem"]),
-            field["order"].whole(1, measures.MOST_ORDER),
+            _order(field["order"]),
             field["sparsity"].choice(_SPARSITIES),
             tuple(entry.text() for entry in field["reductions"].entries()),
+            self._valid_cuts(field),
             field["moments"].optional(self.moments),
             (minimizers, field["minimizers_reason"].text()),
             status=field["status"].choice(_STATUSES),
@@ -206,11 +228,12 @@ class _Loader:
         return Strengthening(
             original=self.problem(field["original"]),
             method=field["method"].choice(("H1", "H2", "H1CS", "H2CS")),
-            order=field["order"].whole(1, measures.MOST_ORDER),
+            order=_order(field["order"]),
             sparsity=field["sparsity"].choice(_SPARSITIES),
             status=field["status"].choice(_STATUSES),
             gap=field["gap"].real(),
             trace=trace,
+            valid_cuts=self._valid_cuts(field),
             stop_reason=field["stop_reason"].text(),
             thresholds={v: level.real() for v, level in self._symbols.members(field["thresholds"]).items()},
             **self._outcome(field),

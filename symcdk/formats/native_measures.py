@@ -8,7 +8,7 @@ import numpy as np
 from .. import _tolerances as tol
 from ..algebra import monomials
 from ..algebra.frame import Frame
-from ..measures.christoffel import KERNEL_RULES, Christoffel
+from ..measures.christoffel import KERNEL_RULES, Christoffel, cut_of
 from ..measures.moments import MomentData, Moments
 from ..measures.squares import Squares
 from ..measures.sublevel import SublevelSet
@@ -52,7 +52,8 @@ def load_moments(field: Field, symbols: Symbols) -> Moments:
     terms = [tuple(sorted(factor.whole(0, count - 1) for factor in entry.entries())) for entry in listing.entries()]
     listing.require(() in terms and len(set(terms)) == len(terms), "must have [], and no monomial twice")
     width = max(1, *map(len, terms))
-    listing.require(width <= 2 * order, "has a degree past twice the order")
+    may_be_minimal = order == 1 and not is_exact
+    listing.require(width <= 2 * order or may_be_minimal, "has a degree past twice the order")
     # Every row is as wide as the longest monomial, and true moments have many of about that length.
     listing.require(len(terms) * width <= 10**6 + 10 * sum(map(len, terms)), "has a degree far above the others")
     rows = monomials.to_rows(terms, width)
@@ -132,5 +133,5 @@ def load_sublevel(field: Field, symbols: Symbols) -> SublevelSet:
     for part in field["parts"].entries():
         lam, level = load_christoffel(part["polynomial"], symbols), part["level"].positive()
         part.require(known.issuperset(lam.variables), "has a variable that is not among the set's arguments")
-        cuts.append(lam._cut(level, part["kernel"].choice(KERNEL_RULES)))
+        cuts.append(cut_of(lam, level, part["kernel"].choice(KERNEL_RULES)))
     return SublevelSet(cuts, variables, field["proven"].flag(), field.evidence())

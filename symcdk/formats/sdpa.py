@@ -7,14 +7,14 @@ becomes a last unknown with cost 1 that is at least the constant.
 import numpy as np
 from scipy import sparse
 
-from ..relaxation.relaxation import Relaxation
+from ..relaxation.relaxation import Relaxation, program_of, scaled_of
 from ..sdp.program import Block, Program, Rows
 
 _Entries = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # unknown, row, column and value
 
 
 def render(relaxation: Relaxation) -> str:
-    program = relaxation._program
+    program = program_of(relaxation)
     cost, count = np.append(program.cost, 1.0), len(program.cost) + 1
     sizes = [block.size for block in program.blocks]
     parts = [_summed(_block_entries(block), block.size, count) for block in program.blocks]
@@ -42,7 +42,7 @@ def _header(relaxation: Relaxation) -> list[str]:
     problem = relaxation.problem
     bound = "heuristic bound, which may pass the optimum" if "heuristic" in problem.cuts.values() else "bound"
     return [
-        f"Written by symcdk: a moment relaxation of order {relaxation.order}, {relaxation.sparsity}.",
+        f"Written by symcdk: a moment relaxation of {scaled_of(relaxation).scheme.summary}.",
         f"The optimal value is the {bound}."
         if problem.sense == "min"
         else f"The problem is a maximization: the optimal value is the NEGATED {bound}.",

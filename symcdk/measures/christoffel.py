@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -172,15 +172,7 @@ class Christoffel(Displayed):
         exact = as_fraction(level, "level")
         if exact <= 0:
             raise InputError(f"level must be positive, not {level}: a Christoffel polynomial is at least about 1.")
-        return SublevelSet([self._cut(exact, kernel)])
-
-    def _cut(self, level: Fraction, kernel: str) -> Cut:
-        null, limits = self._null, [(self._regular, level)]
-        if kernel == "each":
-            limits += [(null.part(i), self._beta) for i in range(len(null))]
-        elif len(null):
-            limits.append((null, len(null) * self._beta))
-        return Cut(self, kernel, tuple(limits))
+        return SublevelSet([cut_of(self, exact, kernel)])
 
     def _sympy_(self) -> sp.Expr:
         return self.expr
@@ -195,3 +187,32 @@ class Christoffel(Displayed):
             f"<Christoffel in {listed(self._variables)}: degree {self.degree}, rank {self.rank}, "
             f"kernel {len(self._null)}, spectrum {listed(f'{value:.3g}' for value in self._spectrum)}>"
         )
+
+
+class Parts(NamedTuple):
+    """What a Christoffel polynomial is made of, for the layers that compute with it."""
+
+    regular: Squares
+    null: Squares  # of the kernel
+    beta: Fraction
+    spectrum: np.ndarray
+
+    @property
+    def mean_value(self) -> float:
+        """L_y(Λ), which is about the rank."""
+        values = self.spectrum[: len(self.regular)]
+        return float((values / (values + float(self.beta))).sum())
+
+
+def parts_of(polynomial: Christoffel) -> Parts:
+    return Parts(polynomial._regular, polynomial._null, polynomial._beta, polynomial._spectrum)
+
+
+def cut_of(polynomial: Christoffel, level: Fraction, kernel: str) -> Cut:
+    regular, null, beta, _ = parts_of(polynomial)
+    limits = [(regular, level)]
+    if kernel == "each":
+        limits += [(null.part(i), beta) for i in range(len(null))]
+    elif len(null):
+        limits.append((null, len(null) * beta))
+    return Cut(polynomial, kernel, tuple(limits))

@@ -13,6 +13,7 @@ import numpy as np
 import sympy as sp
 
 from .. import _arguments
+from .. import _tolerances as tol
 from .._display import Displayed, counted
 from .._errors import InputError, InputTypeError, SizeError
 from ..algebra import decimals, monomials
@@ -45,6 +46,15 @@ class MomentData:
         first, second = (self.at(rows).astype(float) / float(self.values[0]) for rows in (lines, np.tile(lines, 2)))
         mean = np.nan_to_num(first)
         return mean, np.sqrt(np.maximum(np.nan_to_num(second) - mean**2, 0.0))
+
+    def rank(self, clique: Sequence[int]) -> int:
+        """Of the first-order moment matrix: by the paper's threshold, where the box is [0, 1]."""
+        center, radius = self.frame.seen_from(self.ruler).floats
+        lines = np.array([0, *(i + 1 for i in clique)])
+        matrix = np.nan_to_num(self.at(monomials.products(lines[:, None], lines[:, None])))
+        shift = np.diag(np.append(1.0, radius[clique]))
+        shift[1:, 0] = center[clique]
+        return int(np.sum(np.linalg.eigvalsh(shift @ matrix @ shift.T) > tol.KERNEL_EIGENVALUE))
 
 
 class Moments(Displayed):
@@ -172,10 +182,10 @@ class Moments(Displayed):
         """The Riesz functional L_y: a float, or a SymPy rational where the moments are exact."""
         reader = Reader(self._variables)
         polynomial = reader.read(as_expression(expression, "The argument"))
-        if polynomial.degree > 2 * self._order and self._data.spins is None:
+        known = max(2 * self._order, self._data.table.width)  # a minimal relaxation has some more
+        if polynomial.degree > known and self._data.spins is None:
             raise InputError(
-                f"The polynomial has degree {polynomial.degree}, but moments are known up to {2 * self._order}: "
-                "raise the order."
+                f"The polynomial has degree {polynomial.degree}, but moments are known up to {known}: raise the order."
             )
         polynomial = self._data.frame.substitute(polynomial)
         rows = monomials.to_rows(polynomial.numerators, max(1, polynomial.degree))
@@ -217,14 +227,7 @@ class Moments(Displayed):
         return {variable: i for i, variable in enumerate(self._variables)}
 
     def _indices(self, variables: Any) -> list[int]:
-        if variables is None:
-            return list(range(len(self._variables)))
-        chosen = as_variables(variables)
-        if missing := [variable for variable in chosen if variable not in self._position]:
-            raise InputError(f"{missing[0]} is not a variable of these moments: choose from `moments.variables`.")
-        if not chosen:
-            raise InputError("variables is empty: name at least one, or pass None for all.")
-        return [self._position[variable] for variable in chosen]
+        return indices_of(variables, self._position)
 
     def _mean(self) -> np.ndarray:
         """In the coordinates of the frame."""
@@ -277,6 +280,18 @@ class Moments(Displayed):
             cure = 'keep to one clique (`variables=moments.cliques[0]`), or relax with sparsity="dense"'
         name = monomial_expression(monomial, self._variables)
         raise InputError(f"The sparse relaxation has no moment of {name}: {cure}.")
+
+
+def indices_of(variables: Any, position: Mapping[sp.Expr, int]) -> list[int]:
+    """The positions of the variables that a user has chosen; None stands for all."""
+    if variables is None:
+        return list(range(len(position)))
+    chosen = as_variables(variables)
+    if missing := [variable for variable in chosen if variable not in position]:
+        raise InputError(f"{missing[0]} is not a variable of these moments: choose from `moments.variables`.")
+    if not chosen:
+        raise InputError("variables is empty: name at least one, or pass None for all.")
+    return [position[variable] for variable in chosen]
 
 
 def _check_size(count: int, order: int) -> None:

@@ -1,7 +1,7 @@
 """Constraints in all the forms that people write them, as flat SymPy relationals."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -12,6 +12,13 @@ from ..algebra.symbolic import as_expression, as_variables, brief
 _RELATIONS = (sp.GreaterThan, sp.LessThan, sp.StrictGreaterThan, sp.StrictLessThan, sp.Equality)
 _MATRICES = (sp.MatrixBase, sp.MatrixExpr)
 NEVER_TRUE = sp.Ge(-1, 0, evaluate=False)
+
+
+class Labelled(NamedTuple):
+    """Cuts that come from no sublevel set, with what such a set says of its own."""
+
+    constraints: tuple[sp.Rel, ...]
+    proven: bool
 
 
 def statements(item: Any) -> Iterator[tuple[sp.Rel, str | None]]:

@@ -96,6 +96,9 @@ class System:
     def of(problem: Problem, deadline: Deadline = NEVER) -> System:
         return System(Part.of(problem), deadline, written.floor_of(problem))
 
+    def with_rows(self, rows: Sequence[Row]) -> System:
+        return System(replace(self.part, rows=[*self.part.rows, *rows]), self._deadline, self.floor) if rows else self
+
     def below(self, ceiling: Fraction, deadline: Deadline) -> System:
         """With the constraint that the objective is at most the ceiling, which may bound the variables."""
         return System(replace(self.part, rows=[*self.part.rows, Row(-self.objective + ceiling, False)]), deadline)
@@ -108,14 +111,15 @@ class System:
         return max(work, default=0) <= _MOST_PER_TERM and sum(work) <= _MOST_IN_ALL + 100 * len(work)
 
     @cached_property
-    def _stated(self) -> list[tuple[Fraction, Fraction] | None]:
+    def stated_box(self) -> list[tuple[Fraction, Fraction] | None]:
+        """The two stated bounds of each variable that has both."""
         pairs = zip(self.facts.lower, self.facts.upper)
         return [None if low is None or high is None else (low, high) for low, high in pairs]
 
     @cached_property
     def _is_box(self) -> bool:
         """With nothing but two bounds on each variable, there is nothing to derive."""
-        return not self.facts.inequalities and not self.facts.equalities and all(self._stated)
+        return not self.facts.inequalities and not self.facts.equalities and all(self.stated_box)
 
     def _shaping(self, frame: Frame) -> list[Polynomial]:
         facts = self.facts
@@ -125,7 +129,7 @@ class System:
     def _near_frame(self) -> Frame:
         facts = self.facts
         origin, unit, size = [_ZERO] * self.count, [_ONE] * self.count, np.ones(self.count)
-        for i, box in enumerate(self._stated):
+        for i, box in enumerate(self.stated_box):
             if box:
                 width = box[1] - box[0]
                 if i in facts.two_valued:
@@ -134,7 +138,7 @@ class System:
                 size[i] = float(width) if width > 0 else abs(float(box[0])) or 1.0
                 if min(abs(box[0]), abs(box[1])) > 2 * width and self.shiftable:
                     origin[i] = box[0]
-        if (free := {i for i, box in enumerate(self._stated) if not box}) and self.shiftable:
+        if (free := {i for i, box in enumerate(self.stated_box) if not box}) and self.shiftable:
             for i in free:  # the point of a half-line that is nearest to 0
                 origin[i] = max(facts.lower[i] or _ZERO, _ZERO) + min(facts.upper[i] or _ZERO, _ZERO)
             shaping = [self.objective, *facts.equalities, *(g for g in facts.inequalities if g.degree > 1)]
@@ -146,7 +150,7 @@ class System:
 
     def _framed(self, origin: Sequence[Fraction], unit: Sequence[Fraction]) -> Frame:
         facts, unit = self.facts, list(unit)
-        for i in set(range(self.count)) - facts.integers - set(facts.two_valued) if not all(self._stated) else ():
+        for i in set(range(self.count)) - facts.integers - set(facts.two_valued) if not all(self.stated_box) else ():
             unit[i] = _dyadic_unit([end - origin[i] for end in (facts.lower[i], facts.upper[i]) if end is not None])
         return Frame(tuple(origin), tuple(unit))
 
@@ -202,9 +206,9 @@ class System:
     def box(self) -> list[tuple[Fraction, Fraction] | None]:
         """The interval that sets each variable's scale, in the user's units; None if it is open or a point."""
         if self._is_box:
-            return [box if box and box[0] < box[1] else None for box in self._stated]
+            return [box if box and box[0] < box[1] else None for box in self.stated_box]
         near, result = self.near, []
-        for i, stated in enumerate(self._stated):
+        for i, stated in enumerate(self.stated_box):
             low, high = (float(side[i]) for side in near.snug)
             origin, width = near.frame.center[i], high - low
             resolved = math.isfinite(width) and width > _RESOLVED * max(abs(low), abs(high), abs(float(origin) + low))

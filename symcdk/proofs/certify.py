@@ -16,10 +16,10 @@ from ..algebra.polynomial import Polynomial
 from ..algebra.symbolic import rational, sum_of_squares, to_expression
 from ..model.facts import linear
 from ..model.problem import Problem
-from ..relaxation.compiler import MOMENT_MATRIX
-from ..relaxation.relaxation import relax
+from ..relaxation.plan import MOMENT_MATRIX
+from ..relaxation.relaxation import relax, scaled_of
 from ..relaxation.scaled import Scaled, Solved
-from ..relaxation.solution import Solution
+from ..relaxation.solution import Solution, solved_of
 from ..sdp import solvers
 from ..sdp.program import Dual, Selection
 from .certificate import Certificate, Term
@@ -52,13 +52,13 @@ def certify(solution: Solution, *, time_limit: float | None = None) -> Certifica
             "The problem has an irrational coefficient, so no identity over the rationals holds: replace it by a "
             "rational, or by a variable (s with Eq(s**2, 2) and s >= 0 for sqrt(2))."
         )
-    solved = solution._solved
+    solved = solved_of(solution)
     if solved is not None and solved.points:  # the bound came from elsewhere
         scaled = replace(solved.scaled, frame=solved.scaled.reaching(solved.points[0].center))
         solved = scaled.solve_zooming("auto", deadline)
     elif solved is None:  # read from a file, which keeps no dual
         sparsity = "dense+term" if solution.sparsity == "term" else solution.sparsity
-        scaled = relax(problem, solution.order, sparsity=sparsity)._scaled
+        scaled = scaled_of(relax(problem, solution.order, sparsity=sparsity))
         solved = scaled.solve_zooming("auto", deadline)
     identity = _identity(solved, deadline) if solved.scaled.objective[0] else Identity()
     _, size, constant = solved.scaled.objective
@@ -74,7 +74,7 @@ def _identity(solved: Solved, deadline: Deadline) -> Identity:
     scaled, compiled = solved.scaled, solved.compiled
     program, selection = compiled.program, compiled.pruned[0]
     # Under term sparsity some monomials stand in localizing matrices alone, so those need room too.
-    roomy = [source.inequality == MOMENT_MATRIX or scaled.plan.term_steps > 0 for source in compiled.sources]
+    roomy = [source.inequality == MOMENT_MATRIX or scaled.scheme.term_steps > 0 for source in compiled.plan.blocks]
     identities = [np.diag(keep * float(wanted)) for keep, wanted in zip(selection.blocks, roomy)]
     unit = Dual(identities, np.zeros(program.inequalities.count), np.zeros(program.equalities.count))
     trace = np.bincount(program.columns, program.spread(unit), len(program.cost))
@@ -86,7 +86,7 @@ def _identity(solved: Solved, deadline: Deadline) -> Identity:
             smaller.with_cost(program.cost - room * trace),
             partial(Selection.everything, smaller),
             "auto",
-            first_order=scaled.plan.order == 1,
+            first_order=scaled.scheme.order == 1,
             deadline=deadline,
             memory_limit=scaled.memory_limit,
         )

@@ -16,7 +16,8 @@ import numpy as np
 from ..algebra import monomials
 from ..algebra.elimination import Echelon
 from ..algebra.polynomial import Monomial, Polynomial
-from ..relaxation.compiler import MOMENT_MATRIX, Compiled
+from ..relaxation.compiler import Compiled
+from ..relaxation.plan import MOMENT_MATRIX
 from ..relaxation.scaled import Scaled
 from ..sdp.program import Dual
 
@@ -56,6 +57,7 @@ def _total(squares: list[Square]) -> Polynomial:
 class Rounding:
     def __init__(self, scaled: Scaled, compiled: Compiled, lines: list[np.ndarray], dual: Dual, room: float) -> None:
         self._compiled, self._room, self._objective = compiled, room, scaled.objective[0]
+        self._by_terms = scaled.scheme.term_steps > 0
         self._inequalities = [g * (1 / g.size) for g in scaled.inner_inequalities]
         self._equalities = [h * (1 / h.size) for h in scaled.inner_equalities]
         self._spins = set() if compiled.plan.spins is None else set(np.flatnonzero(compiled.plan.spins).tolist())
@@ -63,23 +65,24 @@ class Rounding:
         self._unit = 10 ** math.ceil(math.log10(10 * largest**1.5 / room))
         self._identity = Identity()
         self._grams: list[tuple[list[Monomial], np.ndarray, np.ndarray]] = []
-        for source, block, keep, z in zip(compiled.sources, compiled.program.blocks, lines, dual.blocks):
+        for source, block, keep, z in zip(compiled.plan.blocks, compiled.program.blocks, lines, dual.blocks):
             basis, z = monomials.to_tuples(source.basis[keep]), z[np.ix_(keep, keep)]
             if basis and source.inequality == MOMENT_MATRIX:
                 self._grams.append((basis, block.index[0][np.ix_(keep, keep)], z))
             elif basis:
                 squares = self._localizing(basis, z)
                 self._identity.squares.setdefault(source.inequality, []).extend(s for s in squares if s.weight > 0)
-        for j, weight in zip(compiled.row_sources.tolist(), dual.inequalities.tolist()):
+        (sources, roots), multiples = compiled.rows, compiled.multiples
+        for j, root, weight in zip(sources.tolist(), monomials.to_tuples(roots), dual.inequalities.tolist()):
             if (rounded := self._round(weight)) > 0:
-                self._identity.squares[j] = [Square(rounded, ONE)]
-        self._factors = list(zip(compiled.equality_sources.tolist(), monomials.to_tuples(compiled.equality_factors)))
+                self._identity.squares.setdefault(j, []).append(Square(rounded, Polynomial({root: 1})))
+        self._factors = list(zip(multiples.source.tolist(), monomials.to_tuples(multiples.factor)))
         self._multipliers = [self._round(value) for value in dual.equalities.tolist()]
 
     def _localizing(self, basis: list[Monomial], z: np.ndarray) -> list[Square]:
         """Under term sparsity, half of the room goes to squares (a ± b)², by which single entries can be corrected."""
         squares = []
-        if self._compiled.plan.term_steps and len(basis) > 1:
+        if self._by_terms and len(basis) > 1:
             weight = self._round(self._room / (4 * len(basis)))
             roots = (Polynomial({a: 1, b: sign}) for a, b in combinations(basis, 2) for sign in (1, -1))
             squares = [Square(weight, root) for root in roots]

@@ -34,6 +34,7 @@ from ..sdp import check
 from ..sdp.solvers import NOTHING, Outcome
 from .planning import lowest_order, scale
 from .scaled import Scaled, Solved
+from .scheme import MINIMAL
 
 _WIDER = (30, 1000)  # frames that are tried, as multiples of the first
 _ROUGHEST = 1e-3  # a numerical bound from a less accurate solve says nothing
@@ -210,7 +211,8 @@ class _Search:
 
     def _relaxed(self, system: System, like: Scaled) -> Floor:
         try:
-            own = scale(system, max(like.plan.order, lowest_order(system)), memory_limit=like.memory_limit)
+            order = MINIMAL if like.scheme.minimal else max(like.scheme.order, lowest_order(system))
+            own = scale(system, order, memory_limit=like.memory_limit, fall_back=False)
         except SizeError:
             return Floor(-math.inf, EXACT)
         solved = solve_assured(replace(own, patient=False), "auto", self._deadline)
@@ -253,7 +255,7 @@ class _Search:
         cheap = len(first.compiled.table) <= _CHEAP_MOMENTS
 
         def framed(center: Sequence[Fraction], radius: Sequence[Fraction]) -> Frame:
-            shifts = movable & (not first.scaled.plan.term_steps)
+            shifts = movable & (not first.scaled.scheme.term_steps)
             return Frame(
                 tuple(new if shift else old for shift, new, old in zip(shifts, center, own.center)),
                 tuple(new if move else old for move, new, old in zip(movable, radius, own.radius)),

@@ -15,7 +15,7 @@ def extract(solved: Solved, data: MomentData) -> tuple[list[np.ndarray], str]:
     scaled, system = solved.scaled, solved.scaled.system
     if solved.points:
         return [np.array(point) for point in sorted(witness.point for witness in solved.points)], ""
-    search, plan = LocalSearch(system), scaled.plan
+    search, scheme = LocalSearch(system), scaled.scheme
     to_near = scaled.frame.seen_from(system.near.frame)
     noise = 10 * max(solved.verdict.error, tol.SOLVER_TARGET) * nearest_float(scaled.objective[1])
     allowed = tol.MINIMIZER_GAP * max(abs(solved.bound), system.value_scale)
@@ -33,7 +33,7 @@ def extract(solved: Solved, data: MomentData) -> tuple[list[np.ndarray], str]:
 
     best: list[np.ndarray] = []
     flat = False
-    for points in atoms.candidates(data, plan.cliques, plan.order, system.count):
+    for points in atoms.candidates(data, scheme.cliques, scheme.order, system.count):
         flat, found = True, [checked(atom) for atom in points]
         distinct: list[np.ndarray] = []
         for point in found:
@@ -51,7 +51,7 @@ def extract(solved: Solved, data: MomentData) -> tuple[list[np.ndarray], str]:
             "The moments look flat, but the points behind them are infeasible or miss the bound: "
             "raise the order, or use symcdk.solve."
         )
-    other = ', relax with sparsity="dense"' if plan.term_steps or len(plan.cliques) > 1 else ""
+    other = ', relax with sparsity="dense"' if scheme.term_steps or len(scheme.cliques) > 1 else ""
     return [], (
         "The moment matrix is not flat: the bound may be below the optimum, or there may be more minimizers than "
         f"this order can hold (or a continuum). Raise the order{other}, or use symcdk.solve."

@@ -1,18 +1,21 @@
-"""The choice of a relaxation's order, cliques and frame."""
+"""The choice of a relaxation's scheme and frame: the one that was asked for, or the first that fits."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .. import _arguments
 from .. import _tolerances as tol
-from .._errors import InputError
+from .._errors import InputError, SizeError
 from ..algebra.frame import Frame
 from ..model.system import System
-from . import limits
-from .compiler import Plan
+from . import limits, minimal, valid
+from .cliques import choose_cliques, for_cuts
 from .scaled import Scaled
-from .sparsity import choose_cliques
+from .scheme import MINIMAL, Order, Scheme
 
 SPARSITIES = ("auto", "dense", "correlative", "term", "dense+term", "correlative+term")
 
@@ -25,42 +28,92 @@ def lowest_order(system: System) -> int:
     return max(1, math.ceil(_degree(system) / 2))
 
 
-def scale(
-    system: System,
-    order: int | None = None,
-    sparsity: str = "auto",
-    term_order: int = 1,
-    closure: str = "block",
-    memory_limit: float = tol.MEMORY_LIMIT,
-) -> Scaled:
-    """Plans the relaxation, refuses it if it is too large, and picks its frame."""
-    _arguments.choice("sparsity", sparsity, SPARSITIES)
-    _arguments.choice("closure", closure, ("block", "chordal"))
-    term_order = _arguments.whole("term_order", term_order, 1)
-    memory_limit = _arguments.memory(memory_limit)
-    facts, lowest = system.facts, lowest_order(system)
+def _checked_order(system: System, order: Order | None) -> Order:
+    lowest = lowest_order(system)
+    if isinstance(order, str):
+        return _arguments.choice("order, if it is not a number,", order, (MINIMAL,))
     order = lowest if order is None else _arguments.whole("order", order, 1)
     if order < lowest:
         raise InputError(
             f"order={order} is too low: it holds terms up to degree {2 * order}, and the problem has a term of degree "
-            f"{_degree(system)}. Use order={lowest} or more."
+            f'{_degree(system)}. Use order={lowest} or more, or order="minimal".'
         )
     if 2 * order > tol.MAX_DEGREE:
         raise InputError(f"order={order} is past the limit of {tol.MAX_DEGREE // 2}: use a lower order.")
-    lattice = [h for h in facts.lattice_equalities if h.degree <= 2 * order]
+    return order
+
+
+def check_degree(scheme: Scheme, degree: int) -> None:
+    """Refuses a degree of Christoffel polynomials for which the relaxation has no moment matrix."""
+    if _arguments.whole("degree", degree, 1) > scheme.order:
+        raise InputError(f"degree={degree} needs a relaxation of at least that order: pass order={degree}.")
+
+
+def scale(
+    system: System,
+    order: Order | None = None,
+    sparsity: str = "auto",
+    term_order: int = 1,
+    closure: str = "block",
+    memory_limit: float = tol.MEMORY_LIMIT,
+    *,
+    cuts: bool = False,
+    fall_back: bool = True,
+) -> Scaled:
+    """Plans the relaxation, refuses it if it is too large, and picks its frame.
+
+    With `cuts` it is made ready for `rounds`. With `fall_back`, "auto" takes a weaker one before it refuses.
+    """
+    _arguments.choice("sparsity", sparsity, SPARSITIES)
+    _arguments.choice("closure", closure, ("block", "chordal"))
+    term_order, memory_limit = _arguments.whole("term_order", term_order, 1), _arguments.memory(memory_limit)
+    wanted = _checked_order(system, order)
+    if wanted == MINIMAL and "term" in sparsity:
+        raise InputError(f'order="minimal" has no large blocks for sparsity="{sparsity}" to split: drop one of them.')
+    system, derived = valid.with_derived_bounds(system) if _arguments.flag("cuts", cuts) else (system, [])
+
+    def schemes() -> Iterator[Scheme]:
+        yield (first := _scheme(system, wanted, sparsity, term_order, closure, cuts))
+        if fall_back and first.automatic and not first.minimal:
+            if first.order > 1:
+                yield replace(first, symmetry=False, term_steps=1, closure="chordal", fallback=True)
+            if order is None:
+                yield replace(_scheme(system, MINIMAL, sparsity, term_order, closure, cuts), fallback=True)
+
+    refusals = []
+    for scheme in schemes():
+        try:
+            return _scaled(system, scheme, memory_limit, derived)
+        except SizeError as refusal:
+            refusals.append(refusal)
+    raise refusals[-1]
+
+
+def _scheme(system: System, order: Order, sparsity: str, term_order: int, closure: str, cuts: bool) -> Scheme:
+    facts, count, rule = system.facts, system.count, "auto" if sparsity == "term" else sparsity.removesuffix("+term")
+    spins = np.isin(np.arange(count), list(facts.two_valued)) if facts.two_valued else None
+    scheme = partial(Scheme, spins=spins, automatic=sparsity == "auto", cuts=cuts)
+    if isinstance(order, str):
+        polynomials = [system.objective, *facts.inequalities, *facts.equalities]
+        return scheme(1, [list(range(count))] if rule == "dense" else minimal.cliques(count, polynomials), minimal=True)
+    cliques = choose_cliques(count, system.objective, facts.inequalities, facts.equalities, order, rule)
+    if cuts and rule == "auto" and order == 1:
+        cliques = for_cuts(count, cliques)
+    symmetry, term_steps = sparsity == "auto" and order > 1 and not cuts, term_order * sparsity.endswith("term")
+    return scheme(order, cliques, symmetry=symmetry, term_steps=term_steps, closure=closure)
+
+
+def _scaled(system: System, scheme: Scheme, limit: float, derived: list[valid.ValidCut]) -> Scaled:
+    facts = system.facts
+    lattice = [h for h in facts.lattice_equalities if h.degree <= 2 * scheme.order]
     settled = {i for h in lattice for i in h.variables}
     secants = [g for g in facts.lattice_inequalities if not g.variables & settled]
     inequalities, equalities = [*facts.inequalities, *facts.bounds, *secants], [*facts.equalities, *lattice]
-    spins = np.isin(np.arange(system.count), list(facts.two_valued)) if facts.two_valued else None
-    rule = "auto" if sparsity == "term" else sparsity.removesuffix("+term")
-    cliques = choose_cliques(system.count, system.objective, facts.inequalities, facts.equalities, order, rule)
-    term_steps = term_order if sparsity.endswith("term") else 0
-    plan = Plan(order, cliques, spins, sparsity == "auto" and order > 1, term_steps, closure)
-    fits = limits.check_plan(plan, inequalities, equalities, memory_limit)
-    frame = _unshifted(system) if term_steps and order > 1 else system.frame
-    scaled = Scaled(system, plan, frame, inequalities, equalities, memory_limit)
+    fits = limits.check_scheme(scheme, inequalities, equalities, limit)
+    frame = _unshifted(system) if scheme.splits_by_terms else system.frame
+    scaled = Scaled(system, scheme, frame, inequalities, equalities, limit, valid_cuts=derived)
     if not fits:
-        limits.check_program(scaled.plain.pruned[0].apply(scaled.plain.program), plan, memory_limit)
+        limits.check_compiled(scaled)
     return scaled
 
 

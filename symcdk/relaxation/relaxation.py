@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,10 @@ import sympy as sp
 
 from .. import _arguments
 from .. import _tolerances as tol
-from .._deadline import Deadline
-from .._display import Displayed, counted
+from .._deadline import NEVER, Deadline
+from .._display import Displayed, counted, rough_size, rough_time
 from .._errors import InputError, guarded
+from .._progress import Progress
 from ..algebra import monomials
 from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
@@ -23,21 +24,24 @@ from ..model.system import System
 from ..sdp import picos_route, solvers
 from ..sdp.program import Program, Rows
 from ..sdp.pruning import independent
+from . import rounds, valid
 from .assurance import solve_assured
-from .compiler import MOMENT_MATRIX, Compiled, Plan
+from .plan import MOMENT_MATRIX
 from .planning import scale
-from .scaled import Scaled, Solved
+from .scaled import Scaled
+from .scheme import Order
 from .solution import Solution, solution_of
 
 
 @guarded
 def relax(
     problem: Problem,
-    order: int | None = None,
+    order: Order | None = None,
     *,
     sparsity: str = "auto",
     term_order: int = 1,
     closure: str = "block",
+    cuts: bool = False,
     memory_limit: float = tol.MEMORY_LIMIT,
 ) -> Relaxation:
     """The moment relaxation of this order; by default, the lowest.
@@ -47,106 +51,111 @@ def relax(
     >>> round(solution.bound, 6)
     -2.0
 
-    `sparsity="auto"` takes the reductions that lose nothing, and correlative sparsity where dense is too large.
-    "term" adds term sparsity, with `term_order` steps of a "block" or "chordal" `closure`; "dense+term" and
-    "correlative+term" also fix the cliques. A relaxation that needs more than `memory_limit` bytes is refused.
+    The order "minimal" is the first on the cliques of the terms, with small extra blocks for terms above degree 2.
+    `sparsity="auto"` takes the reductions that lose nothing, and weaker ones where those need more than
+    `memory_limit` bytes. "term" adds term sparsity, with `term_order` steps of a "block" or "chordal" `closure`;
+    "dense+term" and "correlative+term" also fix the cliques. With `cuts`, valid cuts are added in rounds.
     """
     check_problem(problem)
-    scaled = scale(System.of(problem), order, sparsity, term_order, closure, memory_limit)
-    return Relaxation(problem, scaled, sparsity)
+    system = System.of(problem)
+    return Relaxation(problem, scale(system, order, sparsity, term_order, closure, memory_limit, cuts=cuts))
 
 
 def check_problem(problem: Problem) -> None:
     _arguments.instance("problem", problem, Problem, "write Problem(objective, constraints)")
 
 
-def reductions_of(scaled: Scaled, automatic: bool) -> tuple[str, ...]:
-    compiled, plan = scaled.plain, scaled.plan
-    found = {
-        "two-valued variables": plan.spins is not None,
-        "cliques": len(plan.cliques) > 1,
-        "terms": plan.term_steps > 0 and plan.order > 1,
-        "sign symmetry": compiled.vanishing.any(),
-        "equalities": automatic and not compiled.modulo_equalities.is_everything,
-        "Newton polytope": automatic
-        and not compiled.pruned[1]
-        and sum(map(np.sum, compiled.pruned[0].blocks)) < sum(map(np.sum, compiled.modulo_equalities.blocks)),
-    }
-    return tuple(name for name, used in found.items() if used)
+def scaled_of(relaxation: Relaxation, *, solving: bool = True) -> Scaled:
+    """What a relaxation holds. Without `solving`, as it was planned: before any rounds of cuts."""
+    return relaxation._with_cuts(NEVER) if solving else relaxation._planned
 
 
-def sparsity_of(plan: Plan) -> str:
-    if plan.term_steps:
-        return "term" if len(plan.cliques) == 1 else "correlative+term"
-    return "dense" if len(plan.cliques) == 1 else "correlative"
+def program_of(relaxation: Relaxation) -> Program:
+    """The SDP as it is exported: with independent equalities, and the objective in the user's units."""
+    return relaxation._program
 
 
 class Relaxation(Displayed):
     """A compiled moment relaxation. Get one from `relax`."""
 
-    def __init__(self, problem: Problem, scaled: Scaled, requested: str) -> None:
-        self._problem, self._scaled, self._automatic = problem, scaled, requested == "auto"
-        self._compiled: Compiled = scaled.plain
+    def __init__(self, problem: Problem, scaled: Scaled) -> None:
+        self._problem, self._planned, self._scheme = problem, scaled, scaled.scheme
+        self._finished: Scaled | None = None
+        _ = scaled.plain  # whatever refuses the problem does so now
+
+    @guarded
+    def _with_cuts(self, deadline: Deadline) -> Scaled:
+        """The rounds are run once, unless a time limit cuts them short."""
+        if self._finished:
+            return self._finished
+        scaled = rounds.with_cuts(self._planned, deadline)
+        self._finished = None if deadline.passed else scaled
+        return scaled
 
     @property
     def problem(self) -> Problem:
         return self._problem
 
     @property
-    def order(self) -> int:
-        return self._scaled.plan.order
+    def order(self) -> Order:
+        """A number, or "minimal"."""
+        return self._scheme.named_order
 
     @property
     def sparsity(self) -> str:
         """What was built: "dense", "correlative", "term" or "correlative+term"."""
-        return sparsity_of(self._scaled.plan)
+        return self._scheme.sparsity
 
     @property
     def reductions(self) -> tuple[str, ...]:
         """The names of all that made the SDP smaller."""
-        return reductions_of(self._scaled, self._automatic)
+        return self._planned.reductions()
 
     @property
     def cliques(self) -> tuple[tuple[sp.Expr, ...], ...]:
-        return tuple(tuple(self._problem.variables[i] for i in clique) for clique in self._scaled.plan.cliques)
+        return tuple(tuple(self._problem.variables[i] for i in clique) for clique in self._scheme.cliques)
 
     @property
     def block_sizes(self) -> tuple[int, ...]:
-        """Of the semidefinite blocks, after the reductions."""
-        return tuple(block.size for block in self._reduced.blocks)
+        """Of the semidefinite blocks, after the reductions and before any cuts."""
+        return tuple(block.size for block in self._planned.shown.blocks)
+
+    @property
+    def estimated_memory(self) -> float:
+        """In bytes, for one solve."""
+        return self._planned.cost.memory
+
+    @property
+    def estimated_time(self) -> float:
+        """In seconds, roughly, for one solve on one core. With cuts, each round is a solve."""
+        return self._planned.cost.seconds
 
     @cached_property
-    def _reduced(self) -> Program:
-        compiled = self._compiled
-        if not self._automatic:
-            return compiled.program
-        # Pruning is kept out where it would take away the first moments that a user builds on.
-        selection = compiled.pruned[0] if self.order > 1 and not compiled.pruned[1] else compiled.modulo_equalities
-        return selection.apply(compiled.program)
+    def valid_cuts(self) -> tuple[sp.Rel, ...]:
+        """What `cuts=True` adds, exactly as it is solved. Reading it runs the rounds."""
+        return valid.relations(scaled_of(self).valid_cuts, self._problem.variables)
 
     @cached_property
     @guarded
     def _program(self) -> Program:
-        """The SDP as it is shown and exported: with independent equalities, and the objective in the user's units."""
-        program = self._reduced
-        _, size, constant = self._scaled.objective
+        scaled = scaled_of(self)
+        program, (_, size, constant) = scaled.shown, scaled.objective
         cost = program.cost * float(size)
         cost[0] += float(constant)
-        rows = program.inequalities
-        if self._scaled.system.facts.empty:
-            rows = Rows.joined([rows, Rows.uniform(np.zeros((1, 1), dtype=np.int64), -np.ones(1))])
+        if scaled.system.facts.empty:
+            program = program.with_rows(Rows.uniform(np.zeros((1, 1), dtype=np.int64), -np.ones(1)))
         equalities = program.equalities.select(independent(program.equalities, len(cost)))
-        return replace(program, cost=cost, inequalities=rows, equalities=equalities)
+        return replace(program, cost=cost, equalities=equalities)
 
     def basis(self, clique: int = 0) -> tuple[sp.Expr, ...]:
         """The monomials that index `moment_matrix`."""
         return tuple(monomial_expression(m, self._problem.variables) for m in monomials.to_tuples(self._basis(clique)))
 
     def _basis(self, clique: int) -> np.ndarray:
-        plan = self._scaled.plan
-        if _arguments.whole("clique", clique, 0) >= len(plan.cliques):
-            raise InputError(f"There is no clique {clique}: they are numbered from 0 to {len(plan.cliques) - 1}.")
-        return monomials.basis(plan.cliques[clique], plan.order, plan.spins)
+        cliques = self._scheme.cliques
+        if _arguments.whole("clique", clique, 0) >= len(cliques):
+            raise InputError(f"There is no clique {clique}: they are numbered from 0 to {len(cliques) - 1}.")
+        return self._scheme.basis(clique)
 
     def moment_matrix(self, clique: int = 0) -> sp.ImmutableMatrix:
         """The moment matrix of a clique, before it is split, in symbols y_α with α the exponents of all variables.
@@ -154,7 +163,7 @@ class Relaxation(Displayed):
         Past 12 variables, α lists the positions (from 1) of the factors instead: y_{[1,1,4]}.
         """
         basis, count = self._basis(clique), len(self._problem.variables)
-        facts, symbols = self._scaled.system.facts, {}
+        facts, symbols = self._planned.system.facts, {}
 
         def entry(monomial: tuple[int, ...]) -> sp.Expr:
             for i in facts.two_valued:
@@ -181,8 +190,9 @@ class Relaxation(Displayed):
         That variable holds scaled moments, so this is the way to speak of moments in the user's units.
         """
         polynomial: Polynomial = Reader(self._problem.variables).read(as_expression(expression, "The argument"))
-        stack, program = Stack.of([self._scaled.frame.substitute(polynomial)]), self._program
-        numbers = self._compiled.table.find(monomials.reduced(stack.rows, self._scaled.plan.spins))
+        scaled, program = scaled_of(self), self._program
+        stack = Stack.of([scaled.frame.substitute(polynomial)])
+        numbers = scaled.plain.table.find(monomials.reduced(stack.rows, self._scheme.spins))
         if (numbers < 0).any() or not program.used[numbers].all():
             raise InputError(
                 f"The relaxation lacks a moment of {brief(expression)}: "
@@ -192,22 +202,27 @@ class Relaxation(Displayed):
         return picos_route.affine(row, program, picos_problem.variables["y"], (1, 1), f"L({brief(expression)})")
 
     @guarded
-    def solve(self, solver: str = "auto", *, time_limit: float | None = None) -> Solution:
-        """`solver` is "auto", "builtin" (order 1), "clarabel", "scs", "cvxopt", "qics" or "mosek"."""
-        solvers.check_name(solver, self.order == 1)
-        return self._solution(solve_assured(self._scaled, solver, Deadline(time_limit), bound_only=True), solver)
+    def solve(self, solver: str = "auto", *, time_limit: float | None = None, progress: bool | None = None) -> Solution:
+        """`solver` is "auto", "builtin" (order 1 and "minimal"), "clarabel", "scs", "cvxopt", "qics" or "mosek".
 
-    def _solution(self, solved: Solved, solver: str) -> Solution:
-        reductions = partial(reductions_of, self._scaled, self._automatic)
-        return solution_of(self._problem, solved, solver, self.sparsity, reductions)
+        `progress` shows a line on a terminal or in a notebook once the solve is long; True always, False never.
+        """
+        solvers.check_name(solver, self._scheme.order == 1)
+        with Progress("relax", progress) as line:
+
+            def note(text: str) -> None:
+                if line.is_on:
+                    line.update(f"{text}; about {rough_time(self.estimated_time)} for a solve")
+
+            deadline = Deadline(time_limit, note)
+            scaled = self._with_cuts(deadline.share(rounds.SHARE_OF_TIME))
+            return solution_of(self._problem, solve_assured(scaled, solver, deadline, bound_only=True), solver)
 
     def __repr__(self) -> str:
-        sizes = [
-            b.size
-            for b, s in zip(self._compiled.program.blocks, self._compiled.sources)
-            if s.inequality == MOMENT_MATRIX
-        ]
+        scaled = self._planned
+        sizes = [len(block.basis) for block in scaled.plan.blocks if block.inequality == MOMENT_MATRIX]
         return (
-            f"<Relaxation: order {self.order}, {self.sparsity}, {counted(len(sizes), 'moment block')} of up to "
-            f"{counted(max(sizes), 'row')}, {counted(int(self._compiled.program.used.sum()), 'moment')}>"
+            f"<Relaxation: {self._scheme.summary}, {counted(len(sizes), 'moment block')} of up to "
+            f"{counted(max(sizes), 'row')}, {counted(int(scaled.plain.program.used.sum()), 'moment')}, "
+            f"about {rough_size(self.estimated_memory)} and {rough_time(self.estimated_time)}>"
         )

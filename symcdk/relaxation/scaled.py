@@ -22,23 +22,32 @@ from ..model.system import System, relative_gap
 from ..model.witness import Witness
 from ..sdp import solvers
 from ..sdp.check import Verdict
+from ..sdp.interior import Cost
 from ..sdp.program import Dual, Program, Selection
 from ..sdp.room import with_room
 from ..sdp.solvers import NOTHING, Outcome
-from .compiler import Compiled, Plan, compile_sdp
+from .compiler import Compiler
+from .plan import Plan, Terms
+from .reduction import Reducible
+from .scheme import Scheme
+from .valid import ValidCut
 
 _ZOOMS = 2
+_SPREADS = 3  # a fitted frame reaches so many standard deviations from the mean,
+_MOST_ZOOM = 1e3  # but changes no moment's scale by much more than this
+_FITTING = 0.2, 10  # a frame stays while the moments fill between these shares of it
 
 
 @dataclass(frozen=True, eq=False)
 class Scaled:
     system: System
-    plan: Plan
+    scheme: Scheme
     frame: Frame
     inequalities: Sequence[Polynomial]  # in the user's units
     equalities: Sequence[Polynomial]
     memory_limit: float
     patient: bool = True  # whether a slow solver is worth a second try
+    valid_cuts: Sequence[ValidCut] = ()  # those among its inequalities and bounds that the user did not state
 
     @cached_property
     def objective(self) -> tuple[Polynomial, Fraction, Fraction]:
@@ -57,14 +66,19 @@ class Scaled:
         return [self.frame.substitute(h) for h in self.equalities]
 
     @cached_property
-    def _stacks(self) -> tuple[Stack, Stack, np.ndarray]:
+    def terms(self) -> Terms:
         """The objective's terms are merged exactly here, since the compiler would merge them in floats."""
-        inequalities, objective = Stack.of(self.inner_inequalities, normalize=True), self.objective[0]
-        if self.plan.spins is not None:
-            rows = monomials.reduced(monomials.to_rows(objective.numerators, objective.degree), self.plan.spins)
+        objective = self.objective[0]
+        if self.scheme.spins is not None:
+            rows = monomials.reduced(monomials.to_rows(objective.numerators, objective.degree), self.scheme.spins)
             terms = zip(monomials.to_tuples(rows), objective.numerators.values())
             objective = Polynomial.from_ratios([(m, c, objective.denominator) for m, c in terms])
-        return Stack.of([objective]), inequalities, self.system.reach(self.frame)
+        constraints = (Stack.of(part, normalize=True) for part in (self.inner_inequalities, self.inner_equalities))
+        return Terms(Stack.of([objective]), *constraints)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return self.scheme.plan(self.terms, self.system.count)
 
     @cached_property
     def _snug_reach(self) -> np.ndarray:
@@ -79,20 +93,52 @@ class Scaled:
             tuple(need if free and need > 2 * r else r for free, need, r in zip(is_open, needs, frame.radius)),
         )
 
-    def compile(self, cuts: Sequence[Stack] = ()) -> Compiled:
-        objective, inequalities, reach = self._stacks
-        if cuts:
-            inequalities = Stack.joined([inequalities, *cuts])
-            reach = self._snug_reach  # a heuristic bound needs no proof, and would pay dearly for a crude box
-        compiled = compile_sdp(objective, inequalities, self.inner_equalities, self.plan, reach)
-        if np.isfinite(reach).all():
-            return compiled
-        noise = self.system.dual_noise(decimals.nearest_float(self.objective[1]))
-        return replace(compiled, program=replace(compiled.program, noise=noise))
+    def _compile(self, plan: Plan, terms: Terms, reach: np.ndarray) -> Reducible:
+        compiled = Compiler(plan, terms).compile(terms, reach)
+        program = compiled.program
+        if np.isinf(reach).any():
+            program = replace(program, noise=self.system.dual_noise(decimals.nearest_float(self.objective[1])))
+        equalities = self.inner_equalities
+        return Reducible(compiled.compiler, program, compiled.rows, compiled.multiples, self.scheme, equalities)
 
     @cached_property
-    def plain(self) -> Compiled:
-        return self.compile()
+    def plain(self) -> Reducible:
+        return self._compile(self.plan, self.terms, self.system.reach(self.frame))
+
+    @cached_property
+    def cost(self) -> Cost:
+        """Of the solve that "auto" would begin with."""
+        compiled, first_order = self.plain, self.scheme.order == 1
+        program = compiled.program if first_order else compiled.pruned[0].apply(compiled.program)
+        return solvers.estimate(program, first_order, self.memory_limit)
+
+    @cached_property
+    def shown(self) -> Program:
+        """The program with the reductions that a user sees. Pruning would take first moments that they build on."""
+        compiled = self.plain
+        if not self.scheme.automatic:
+            return compiled.program
+        prunes = self.scheme.order > 1 and not compiled.pruned[1]
+        return (compiled.pruned[0] if prunes else compiled.modulo_equalities).apply(compiled.program)
+
+    def reductions(self) -> tuple[str, ...]:
+        compiled, scheme = self.plain, self.scheme
+        found = {
+            "two-valued variables": scheme.spins is not None,
+            "cliques": len(scheme.cliques) > 1,
+            "terms": scheme.splits_by_terms,
+            "sign symmetry": compiled.compiler.vanishing.any(),
+            "equalities": scheme.automatic and not compiled.modulo_equalities.is_everything,
+            "Newton polytope": scheme.automatic
+            and not compiled.pruned[1]
+            and sum(map(np.sum, compiled.pruned[0].blocks)) < sum(map(np.sum, compiled.modulo_equalities.blocks)),
+        }
+        return tuple(name for name, used in found.items() if used)
+
+    def with_sublevels(self, sublevels: Sequence[Stack]) -> Reducible:
+        """A heuristic bound needs no proof, and would pay dearly for a crude box: it gets the snug one."""
+        terms = self.terms._replace(inequalities=Stack.joined([self.terms.inequalities, *sublevels]))
+        return self._compile(self.scheme.plan(terms, self.system.count), terms, self._snug_reach)
 
     def outer(self, value: float) -> float:
         """A scaled value of the objective in the user's units, rounded down."""
@@ -101,7 +147,7 @@ class Scaled:
 
     def solve_program(
         self,
-        compiled: Compiled,
+        compiled: Reducible,
         program: Program,
         solver: str,
         deadline: Deadline,
@@ -112,7 +158,7 @@ class Scaled:
             program,
             lambda: compiled.pruned[0] if prune else compiled.modulo_equalities,
             solver,
-            first_order=self.plan.order == 1,
+            first_order=self.scheme.order == 1,
             deadline=deadline,
             memory_limit=self.memory_limit,
             bound_only=bound_only,
@@ -120,24 +166,24 @@ class Scaled:
         )
 
     def with_room(
-        self, compiled: Compiled, outcome: Outcome, solver: str, deadline: Deadline, enough: float
+        self, compiled: Reducible, outcome: Outcome, solver: str, deadline: Deadline, enough: float
     ) -> Outcome:
         """With a checked bound that reaches `enough`, if a dual with more room gives one."""
 
         def solve(program: Program, selection: Selection) -> Dual | None:
-            options = {"first_order": self.plan.order == 1, "deadline": deadline, "memory_limit": self.memory_limit}
+            options = {"first_order": self.scheme.order == 1, "deadline": deadline, "memory_limit": self.memory_limit}
             return solvers.solve(program, lambda: selection, solver, **options, patient=False).verdict.dual  # type: ignore[arg-type]
 
         return replace(outcome, verdict=with_room(compiled.program, outcome.verdict, compiled.pruned[0], solve, enough))
 
     def solve(
-        self, compiled: Compiled, solver: str, deadline: Deadline, *, prune: bool = True, bound_only: bool = False
+        self, compiled: Reducible, solver: str, deadline: Deadline, *, prune: bool = True, bound_only: bool = False
     ) -> Solved:
         """Without `prune` every moment is computed, though the dual may then have no interior."""
         program = compiled.program
         if self.system.facts.empty:
             return Solved(self, compiled, Outcome(NOTHING, "none"), math.inf, EXACT)
-        boxed = self.system.count and all(self.system._stated)
+        boxed = self.system.count and all(self.system.stated_box)
         if prune and not boxed and compiled.pruned[1]:
             # The dual is infeasible by its structure. The relaxation is unbounded, unless it is empty too.
             trace = np.zeros(len(program.cost))
@@ -150,7 +196,7 @@ class Scaled:
             outcome = self.solve_program(compiled, program, solver, deadline, prune and not boxed, bound_only)
         return self.solved(compiled, outcome, deadline)
 
-    def solved(self, compiled: Compiled, outcome: Outcome, deadline: Deadline) -> Solved:
+    def solved(self, compiled: Reducible, outcome: Outcome, deadline: Deadline) -> Solved:
         """With the checked bound, unless the numerical one is clearly better."""
         bound, estimate = self.outer(outcome.verdict.bound), self.outer(outcome.verdict.estimate)
         if outcome.unbounded:
@@ -186,7 +232,7 @@ class Solved:
     """An outcome in the user's units, but as a minimization. `assurance` decides whether its bound may be reported."""
 
     scaled: Scaled
-    compiled: Compiled
+    compiled: Reducible
     outcome: Outcome
     bound: float
     evidence: str
@@ -236,7 +282,7 @@ class Solved:
             return self._atoms()
         if y is None or self.outcome.unbounded or math.isnan(self.verdict.value):
             return None
-        values = np.where(compiled.vanishing, 0.0, y)
+        values = np.where(compiled.compiler.vanishing, 0.0, y)
         return MomentData(compiled.table, values, self.scaled.frame, self.scaled.system.ruler, compiled.plan.spins)
 
     def _atoms(self) -> MomentData:
@@ -250,20 +296,20 @@ class Solved:
         frame = Frame(tuple(center), tuple(radius))
         atoms = np.array([frame.inverse.exactly_outer(point) for point in centers], dtype=float)
         values = monomials.evaluate(self.compiled.table.rows, atoms).mean(axis=0)
-        return MomentData(self.compiled.table, values, frame, scaled.system.ruler, scaled.plan.spins)
+        return MomentData(self.compiled.table, values, frame, scaled.system.ruler, scaled.scheme.spins)
 
     def fitted_frame(self) -> Frame | None:
         """A frame around the moments, or None if the present one is about right."""
-        y, plan, old = self.verdict.y, self.scaled.plan, self.scaled.frame
+        y, scheme, old = self.verdict.y, self.scaled.scheme, self.scaled.frame
         if y is None or self.outcome.unbounded or self.bound == math.inf:
             return None
-        shift, spread = MomentData(self.compiled.table, y, old, old, plan.spins).mean_and_spread()
-        if plan.term_steps:
+        shift, spread = MomentData(self.compiled.table, y, old, old, scheme.spins).mean_and_spread()
+        if scheme.term_steps:
             shift, spread = np.zeros_like(shift), np.hypot(shift, spread)
-        ratio = np.clip(3 * spread, 10.0 ** (-3 / plan.order), 1e3)
-        changed = (ratio < 0.2) | (ratio > 10) | (np.abs(shift) > 10)
-        if plan.spins is not None:
-            changed &= ~plan.spins
+        ratio = np.clip(_SPREADS * spread, _MOST_ZOOM ** (-1 / scheme.order), _MOST_ZOOM)
+        changed = (ratio < _FITTING[0]) | (np.maximum(ratio, np.abs(shift)) > _FITTING[1])
+        if scheme.spins is not None:
+            changed &= ~scheme.spins
         if not changed.any():
             return None
         center, radius = list(old.center), list(old.radius)

@@ -16,15 +16,17 @@ from .._errors import InputError
 from .._evidence import NUMERICAL
 from ..measures.moments import MomentData, Moments
 from ..model.problem import Problem
+from . import valid
 from .minimizers import extract
 from .scaled import Solved
+from .scheme import Order, Scheme
 
 _MESSAGES = {
     "optimal": "The relaxation was solved.",
     "infeasible": "The relaxation is infeasible, so the problem is too: look for contradictory constraints.",
     "unbounded": (
         "The relaxation has no finite bound, which says nothing of the problem itself: "
-        "add bounds on the variables or a ball constraint, or raise the order."
+        "pass cuts=True, add bounds on the variables or a ball constraint, or raise the order."
     ),
     "inaccurate": (
         "The bound may be weaker than the relaxation's true value, since no solver reached full "
@@ -47,7 +49,7 @@ class Solution(Displayed):
     """
 
     problem: Problem
-    order: int
+    order: Order
     sparsity: str
     reductions: Deferred[tuple[str, ...]] = Deferred()
     status: str = field(kw_only=True)
@@ -55,6 +57,7 @@ class Solution(Displayed):
     evidence: str = field(kw_only=True, default=NUMERICAL)
     solver: str = field(kw_only=True)
     message: str = field(kw_only=True)
+    valid_cuts: Deferred[tuple[sp.Rel, ...]] = Deferred()
     _moments: Deferred[Moments | None] = Deferred()
     _extraction: Deferred[tuple[list[dict[sp.Expr, float]], str]] = Deferred()
     _solved: Solved | None = None  # None once saved and read again
@@ -92,8 +95,8 @@ class _Reader:
         return complete_moments(self._solved, self._solver)
 
     def moments(self) -> Moments | None:
-        plan, data = self._solved.scaled.plan, self._complete
-        return Moments(self._problem.variables, plan.order, data, plan.cliques) if data else None
+        data = self._complete
+        return moments_of(self._problem, self._solved.scaled.scheme, data) if data else None
 
     def minimizers(self) -> tuple[list[dict[sp.Expr, float]], str]:
         solved = self._solved
@@ -122,8 +125,24 @@ def complete_moments(solved: Solved, solver: str, deadline: Deadline = NEVER) ->
     return solved.scaled.solve(compiled, solver, deadline, prune=False).data or data
 
 
-def solution_of(problem: Problem, solved: Solved, solver: str, sparsity: str, reductions: partial) -> Solution:
-    reader, message = _Reader(problem, solved, solver), _MESSAGES[solved.status]
+def moments_of(problem: Problem, scheme: Scheme, data: MomentData) -> Moments:
+    return Moments(problem.variables, scheme.order, data, scheme.cliques)
+
+
+def solved_of(solution: Solution) -> Solved | None:
+    """The solve behind a solution, unless it was read from a file."""
+    return solution._solved
+
+
+def fallback_note(scheme: Scheme) -> str:
+    built = 'is the one of order="minimal"' if scheme.minimal else "has term sparsity with chordal closure"
+    return f" The textbook relaxation does not fit memory_limit, so this {built}, and may be weaker." * scheme.fallback
+
+
+def solution_of(problem: Problem, solved: Solved, solver: str) -> Solution:
+    scaled, reader, message = solved.scaled, _Reader(problem, solved, solver), _MESSAGES[solved.status]
+    if scaled.scheme.cuts:
+        message = message.replace("pass cuts=True, ", "")
     if solved.status in ("inaccurate", "failed") and (solved.outcome.remarks or solved.outcome.solver == "none"):
         message += f" ({'; '.join(solved.outcome.remarks) or 'no solver fits the memory limit'})"
     part = solved.scaled.system.part
@@ -132,9 +151,10 @@ def solution_of(problem: Problem, solved: Solved, solver: str, sparsity: str, re
         message += " " + (part.caution if solved.bound > -math.inf else "This finding is numerical.")
     return Solution(
         problem,
-        solved.scaled.plan.order,
-        sparsity,
-        reductions,
+        scaled.scheme.named_order,
+        scaled.scheme.sparsity,
+        partial(scaled.reductions),
+        partial(valid.relations, scaled.valid_cuts, problem.variables),
         partial(reader.moments),
         partial(reader.minimizers),
         solved,
@@ -142,5 +162,5 @@ def solution_of(problem: Problem, solved: Solved, solver: str, sparsity: str, re
         bound=solved.bound if problem.sense == "min" else -solved.bound + 0.0,
         evidence=evidence,
         solver=solved.outcome.solver,
-        message=message,
+        message=message + fallback_note(scaled.scheme),
     )

@@ -7,6 +7,7 @@ the dual residual R = C - Z - Aᵀλ, a step toward the target T (0, then σμI 
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,10 +30,30 @@ class Cost(NamedTuple):
     memory: float
 
 
+def memory(sizes: Sequence[int], rows: Sequence[int]) -> float:
+    """For blocks that so many rows touch: some thirty copies of the blocks, and the Schur system."""
+    return sum(300.0 * k * k + 60.0 * m * m for k, m in zip(sizes, rows))
+
+
+def _sparse_cost(program: Program) -> Cost:
+    """Each row counts for the last block that holds one of its unknowns, and each repeated unknown for its block."""
+    sizes, home = np.array([block.size for block in program.blocks]), np.zeros(len(program.cost), dtype=np.int64)
+    for number, block in enumerate(program.blocks):
+        home[block.index] = number
+    home[0] = 0
+    rows = sizes * (sizes + 1.0) / 2 - np.bincount(home[program.used], minlength=len(sizes)) + 1
+    for part in (program.inequalities, program.equalities):
+        last = np.zeros(part.count, dtype=np.int64)
+        np.maximum.at(last, part.row, home[part.column])
+        rows += np.bincount(last, minlength=len(sizes))
+    flops, moves = np.sum(rows**3 + 40.0 * sizes**3), np.sum(10 * rows**2 + 20.0 * sizes**2)
+    return Cost(float(flops / _FLOPS + moves / _MOVES), memory(sizes.tolist(), rows.tolist()))
+
+
 def cost(program: Program) -> Cost:
-    """Of the set-up and one iteration. A program of several blocks is sparse, and was estimated when it was planned."""
+    """Of the set-up and one iteration."""
     if len(program.blocks) != 1:
-        return Cost(0.0, 0.0)
+        return _sparse_cost(program)
     k = program.blocks[0].size
     counts = np.concatenate([np.bincount(rows.row) for rows in (program.inequalities, program.equalities)])
     links, heavy = k * (k + 1) // 2 - int(program.used.sum()), counts > max(k + 2, 12)

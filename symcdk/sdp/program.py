@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import _tolerances as tol
+from .._ragged import members
 from .verified import UNDERFLOW, gamma
 
 
@@ -88,6 +89,10 @@ class Rows:
         kept = mask[self.row]
         return Rows((np.cumsum(mask) - 1)[self.row[kept]], self.column[kept], self.value[kept], int(mask.sum()))
 
+    def entries_of(self, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The entries of these rows, one row after another: the position in `rows` of each, and its number."""
+        return members(self.row, self.count, rows)
+
     def touching(self, columns: np.ndarray) -> np.ndarray:
         """The mask of the rows that have an entry in the masked columns."""
         return np.bincount(self.row, columns[self.column], self.count) > 0
@@ -155,6 +160,16 @@ class Program:
 
     def with_cost(self, cost: np.ndarray) -> Program:
         return replace(self, cost=cost)
+
+    def with_rows(self, rows: Rows) -> Program:
+        """With these inequalities too, after its own."""
+        return replace(self, inequalities=Rows.joined([self.inequalities, rows]))
+
+    def capped(self, ceiling: float) -> Program:
+        """With the constraint that the terms of the cost, without its constant, add up to at most the ceiling."""
+        row = -self.cost
+        row[0] = ceiling
+        return self.with_rows(Rows.uniform(np.arange(len(row))[None], row))
 
     @cached_property
     def columns(self) -> np.ndarray:

@@ -21,6 +21,7 @@ NAMES = ("auto", "builtin", "mosek", "qics", "cvxopt", "clarabel", "scs")
 _QICS_START = 2.0  # seconds to load and compile; always counted, so that the choice does not depend on earlier calls
 _QICS_COMPILE = 4.0  # seconds, on a slow day
 _ITERATIONS = 8  # an interior-point method's set-up and first iteration take about this share of its time
+_BUILTIN_ITERATIONS, _BUILTIN_OVERHEAD = 15, 3e-4  # of a usual solve; the seconds that the smallest takes
 _RETRY_SECONDS = 20.0  # a slower solver gets a second try only if it should take less than this, or ten times the first
 _SPLITTING_ITERATIONS = 400, 5000  # SCS rarely converges in fewer than the first, or at all after the second
 _SPLITTING_SECONDS = 40.0  # its moments are replaced by an interior-point solve when asked for, which must stay short
@@ -51,6 +52,15 @@ def check_name(solver: str, first_order: bool) -> str:
 
 def _estimates(program: Program) -> dict[str, Cost]:
     return costs(int(program.used.sum()), [block.size for block in program.blocks], program.equalities.count)
+
+
+def estimate(program: Program, first_order: bool, memory_limit: float) -> Cost:
+    """Of the quickest interior-point solver that fits, or else of the smallest."""
+    if first_order and small_form.fits(program):
+        seconds, memory = interior.cost(program)
+        return Cost(_BUILTIN_ITERATIONS * (seconds + _BUILTIN_OVERHEAD), memory)
+    options = _estimates(program).values()
+    return min((cost for cost in options if cost.memory <= memory_limit), default=min(options, key=lambda c: c.memory))
 
 
 def _named(program: Program, solver: str, memory_limit: float) -> Iterator[tuple[str, int]]:
@@ -165,6 +175,7 @@ def solve(
     for name, iterations, form, selection in attempts():
         if deadline.passed:
             break
+        deadline.note(f"solving with {name}")
         answer = _run(name, form, deadline, iterations)
         verdict = judge(form, answer)
         if selection is not None and verdict.dual is not None:

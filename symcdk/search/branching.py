@@ -6,22 +6,23 @@ import numpy as np
 
 from ..algebra import monomials
 from ..model.intervals import Interval
+from ..relaxation.boxes import Local
 from ..sdp.program import Dual
-from .lifting import Local
 
 RULES = ("error", "variance", "christoffel")
 _CENTRAL = 0.6  # a split stays this close to the middle, so that both children shrink
 _THINNEST = 1e-13  # relative width below which floats cannot tell a box from a point
+_LEAST_PULL = 1e-2  # a constraint that does not bind yet still counts so much
 _TAU = 1.5  # the paper's filter: the widest marginal level that is branched on
 
 
 def _errors(local: Local, y: np.ndarray, mean: np.ndarray, dual: Dual | None) -> np.ndarray:
     """Each variable's share in the distance from the moments to the mean's, weighted as the Lagrangian weights them."""
-    rows = local.lifting.table.rows
-    weights = np.abs(local.program.cost)
-    multipliers = (dual.inequalities, dual.equalities) if dual else (np.ones(part.count) for part in local.weights)
-    for part, multiplier in zip(local.weights, multipliers):
-        pull = np.abs(multiplier[: part.count]) + 1e-2
+    rows, own = local.compiled.table.rows, local.own_rows
+    weights = np.abs(local.compiled.program.cost)
+    multipliers = (dual.inequalities, dual.equalities) if dual else (np.ones(part.count) for part in own)
+    for part, multiplier in zip(own, multipliers):
+        pull = np.abs(multiplier[: part.count]) + _LEAST_PULL
         weights = weights + np.bincount(part.column, np.abs(part.value) * pull[part.row], len(weights))
     used = np.flatnonzero(weights)
     error = weights[used] * np.abs(y[used] - monomials.evaluate(rows[used], mean))
@@ -31,6 +32,7 @@ def _errors(local: Local, y: np.ndarray, mean: np.ndarray, dual: Dual | None) ->
 def split(
     rule: str,
     local: Local,
+    unit: np.ndarray,
     box: Interval,
     y: np.ndarray | None,
     dual: Dual | None,
@@ -38,17 +40,16 @@ def split(
     best: np.ndarray | None,
 ) -> list[Interval]:
     """The children, which cover the box; none if it cannot be split."""
-    lifting, (lower, upper), count = local.lifting, box, len(box[0])
-    integer, lines = lifting.near.integer, np.arange(1, count + 1)
-    wide = local.radius > _THINNEST * np.maximum(np.abs(local.center), np.minimum(lifting.unit, 1.0) * 1e-3)
+    integer, (lower, upper), count = local.integer, box, len(box[0])
+    wide = local.radius > _THINNEST * np.maximum(np.abs(local.center), np.minimum(unit, 1.0) * 1e-3)
     if not wide.any():
         return []
-    share, endless = local.radius / lifting.unit, np.isinf(upper - lower)
+    share, endless = local.radius / unit, np.isinf(upper - lower)
     mean, variance, score = np.zeros(count), np.ones(count), share
     if y is not None:
         y = np.nan_to_num(y)
-        mean = y[lifting.index[0, lines]]
-        variance = np.maximum(y[lifting.index[lines, lines]] - mean**2, 0.0)
+        mean = y[local.means]
+        variance = np.maximum(y[local.squares] - mean**2, 0.0)
         score = (
             _errors(local, y, mean, dual) * np.sqrt(np.minimum(variance, 1.0))
             if rule == "error"

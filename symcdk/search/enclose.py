@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import InputError, guarded
@@ -19,22 +18,22 @@ from .._evidence import CHECKED, is_proof
 from ..algebra import decimals
 from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
-from ..measures.christoffel import Christoffel, of_numeric
-from ..measures.moments import Moments
+from ..measures.christoffel import Christoffel, cut_of, of_numeric, parts_of
+from ..measures.moments import indices_of
 from ..measures.sublevel import SublevelSet
 from ..model.facts import linear
 from ..model.problem import Problem
 from ..model.system import System, gap_unit
-from ..relaxation.cuts import expanded_with_errors
-from ..relaxation.planning import scale
+from ..relaxation.planning import check_degree, scale
 from ..relaxation.relaxation import check_problem
 from ..relaxation.scaled import Scaled
-from ..relaxation.solution import complete_moments
-from ..sdp.program import Rows
+from ..relaxation.scheme import Order
+from ..relaxation.solution import complete_moments, moments_of
+from ..relaxation.sublevels import expanded_with_errors
 from .forest import Forest
 from .solve import search
 
-_NODES = 20  # of the search for a good point: the level needs a value, not its proof
+_NODES, _GAP = 20, 1e-4  # of the search for a good point: the level needs a value, not its proof
 _VALUE_MARGIN = 1e-6  # leaves the relaxation an interior
 _LEVEL_MARGIN = 1e-4  # so that a minimizer is still inside after it has been rounded to floats
 _BETA = 1e-4  # keeps the set full-dimensional where the moments are a point's
@@ -43,7 +42,7 @@ _BETA = 1e-4  # keeps the set full-dimensional where the moments are a point's
 @guarded
 def enclose(
     problem: Problem,
-    order: int | None = None,
+    order: Order | None = None,
     *,
     variables: Any = None,
     degree: int = 1,
@@ -65,31 +64,31 @@ def enclose(
     if not problem.variables:
         raise InputError("The problem has no variables, so there is nothing to enclose.")
     scaled = scale(System.of(problem, deadline), order, sparsity, memory_limit=memory_limit)
-    if _arguments.whole("degree", degree, 1) > scaled.plan.order:
-        raise InputError(f"degree={degree} needs a relaxation of at least that order: pass order={degree}.")
+    check_degree(scaled.scheme, degree)
     forest = Forest(problem, deadline.share(0.5), memory_limit=memory_limit, numerical=False)
-    search(forest, problem, 1e-4, _NODES * len(scaled.plan.cliques), False)
+    search(forest, problem, _GAP, _NODES * len(scaled.scheme.cliques), False)
     best, system = forest.finding(proven=True).witness, scaled.system
     ceiling = None if best is None else best.value + Fraction(_VALUE_MARGIN * gap_unit(best.value, system.value_scale))
     if ceiling is not None and system.near.is_open.any():
         scaled = _below(scaled, ceiling, deadline)
     # Symmetry or a missing box would leave moments of Λ undetermined or unbounded.
     inequalities = [*scaled.inequalities, *_derived_products(scaled.system, system)]
-    scaled = replace(scaled, plan=replace(scaled.plan, symmetry=False), inequalities=inequalities)
+    scaled = replace(scaled, scheme=replace(scaled.scheme, symmetry=False), inequalities=inequalities)
     solved = scaled.solve(scaled.plain, "auto", deadline)
     data = complete_moments(solved, "auto", deadline)
     if data is None:
         raise _no_set(f'the status of the relaxation is "{solved.status}"', deadline)
     if np.isnan(data.values[scaled.plain.program.used]).any():
         raise _no_set("some moments grow without end", deadline)
-    moments = Moments(problem.variables, scaled.plan.order, data, scaled.plan.cliques)
-    groups = scaled.plan.cliques if variables is None else [moments._indices(variables)]
-    if not scaled.plan.homes(groups[0]):
+    moments = moments_of(problem, scaled.scheme, data)
+    position = {variable: i for i, variable in enumerate(problem.variables)}
+    groups = scaled.scheme.cliques if variables is None else [indices_of(variables, position)]
+    if not scaled.scheme.homes(groups[0]):
         raise InputError('These variables share no clique of the relaxation: pass sparsity="dense".')
     cuts = []
     for indices in groups:
         polynomial = of_numeric(moments, indices, degree, _BETA, -1.0, None)
-        cuts.append(polynomial._cut(_level(scaled, polynomial, list(indices), ceiling, deadline), "sum"))
+        cuts.append(cut_of(polynomial, _level(scaled, polynomial, list(indices), ceiling, deadline), "sum"))
     evidence = forest.whole.reported(CHECKED)
     return SublevelSet(cuts, problem.variables if variables is None else None, is_proof(evidence), evidence)
 
@@ -99,14 +98,14 @@ def _below(scaled: Scaled, ceiling: Fraction, deadline: Deadline) -> Scaled:
     system = scaled.system.below(ceiling, deadline)
     same_spins = system.facts.two_valued.keys() == scaled.system.facts.two_valued.keys()  # the plan needs them at ±1
     return replace(
-        scaled, system=system, frame=system.frame if same_spins and not scaled.plan.term_steps else scaled.frame
+        scaled, system=system, frame=system.frame if same_spins and not scaled.scheme.term_steps else scaled.frame
     )
 
 
 def _derived_products(system: System, stated: System) -> list[Polynomial]:
     near, products = system.near, []
     for i in np.flatnonzero(~near.is_open).tolist():
-        if not stated._stated[i]:
+        if not stated.stated_box[i]:
             low, high = (near.outer(i, side[i]) for side in (near.lower, near.upper))
             margin = system.frame.radius[i] / 10**6
             products.append(linear(i, low - margin) * -linear(i, high + margin))
@@ -119,11 +118,11 @@ def _level(
     compiled, (_, size, constant) = scaled.plain, scaled.objective
     program = compiled.program
     if ceiling is not None:
-        row = -program.cost
-        row[0] = decimals.float_above((ceiling - constant) / size + Fraction(row[0])) + tol.OPTIMAL_NOISE
-        rows = Rows.joined([program.inequalities, Rows.uniform(np.arange(len(row))[None], row)])
-        program = replace(program, inequalities=rows)
-    terms, coefficients, errors = expanded_with_errors(polynomial._regular, indices, scaled.frame.select(indices))
+        cap = decimals.float_above((ceiling - constant) / size - Fraction(program.cost[0]))
+        program = program.capped(cap + tol.OPTIMAL_NOISE)
+    terms, coefficients, errors = expanded_with_errors(
+        parts_of(polynomial).regular, indices, scaled.frame.select(indices)
+    )
     largest = float(np.abs(coefficients).max())
     owner = np.zeros(len(terms), dtype=np.int64)
     cost, doubt = (compiled.functional(Stack(terms, part / largest, owner, 1)) for part in (-coefficients, errors))

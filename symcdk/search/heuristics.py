@@ -9,7 +9,7 @@ from ..algebra import monomials
 from ..algebra.decimals import nearest_float
 from ..model.incumbent import Incumbent
 from ..model.local import LocalSearch
-from .lifting import Local
+from ..relaxation.boxes import Local
 
 _SAMPLES = 40
 _SWEEPS = 8
@@ -40,7 +40,7 @@ class Rounder(Incumbent):
             self.offer(self.search.repaired(mean))
             if not effort:
                 return
-        matrix = np.nan_to_num(y[local.lifting.index[: count + 1, : count + 1]])
+        matrix = np.nan_to_num(y[local.lines.indices[0][: count + 1, : count + 1]])
         values, vectors = np.linalg.eigh(matrix[1:, 1:] - np.outer(matrix[0, 1:], matrix[0, 1:]))
         noise = self._random.standard_normal((_SAMPLES, count)) @ (vectors * np.sqrt(np.maximum(values, 0.0))).T
         samples = self.search.snapped(np.vstack([mean, mean + local.radius * noise]))

@@ -16,19 +16,25 @@ from ..model.intervals import Interval, ceilings, shrank
 from ..model.linear import least_from_corners
 from ..model.system import System
 from ..model.witness import Value
+from ..relaxation.boxes import BoxRelaxations, Local
+from ..relaxation.cuts import Cuts, separate
 from ..sdp import check, interior
 from ..sdp.program import Guess, Program, Rows
 from . import branching, tightening
 from .bounding import bounded
-from .cuts import Cuts, separate
 from .heuristics import Rounder
-from .lifting import Lifting, Local, relax_box
 
 _MOST_CUTS = 3000  # the Schur system of more takes longer than branching does
 _SLOW_ITERATION = 0.2  # seconds, as estimated
 _ROOT_ROUNDS, _NODE_ROUNDS = 40, 8
 _ROOT_PROGRESS, _NODE_PROGRESS = 0.05, 0.25  # the share of the gap that a round of cuts must close to earn another
 _PROBED, _PROBES = 25, 4  # up to so many variables, the root is tightened by solving, at most so often
+_WORTH_A_NEW_BOX = 0.2  # a side that shrinks by less is not worth compiling and starting cold for
+_WARM_START = 0.3, 0.1  # the blend and the gap of a `Guess` from the last round
+_PAST_EVERY_VALUE = 1e-3  # scaled; a bound this far above every value in a box shows that it is empty
+_GAP_SHARE, _ROUGHEST = 0.05, 1e-4  # a solve may lose this share of the gap, and is never less accurate than this
+_GAP_WITHOUT_A_POINT = 1e-3  # scaled
+_FARTHEST = 1e15  # in units of the variables' sizes; floats cannot split a box that lies further out
 
 
 @dataclass
@@ -55,17 +61,24 @@ class _Round:
         return self.verdict.y if self.verdict.estimate > -math.inf else None
 
 
+def _accuracy(swing: float, bound: float, wanted: float, value: float) -> float:
+    """The relative accuracy that a node's solve needs. All are scaled, and `swing` is the objective's range."""
+    gap = max(value - wanted, (wanted - bound) / 10) if value < math.inf else _GAP_WITHOUT_A_POINT
+    return min(max(_GAP_SHARE * gap / (1 + swing**0.75), tol.SOLVER_TARGET), _ROUGHEST)
+
+
 class Worker:
     def __init__(self, system: System, incumbent: Rounder, deadline: Deadline, rule: str, memory_limit: float) -> None:
         self._system, self._incumbent, self._deadline, self._rule = system, incumbent, deadline, rule
         self._near, self._memory_limit = system.near, memory_limit
         self.tighten = tightening.Tightener(system)
         self._spacing = self._value_spacing()
+        self._probes = 0  # left for the node at hand
         self.count, self.trusting = 0, False  # whether numerical bounds count
 
     @cached_property
-    def lifting(self) -> Lifting:
-        return Lifting(self._system, self._memory_limit)
+    def _relaxations(self) -> BoxRelaxations:
+        return BoxRelaxations(self._system, self._memory_limit)
 
     def _value_spacing(self) -> Fraction:
         """The spacing of the objective's values if all its variables are integers, else 0."""
@@ -109,7 +122,7 @@ class Worker:
         """
         self.count += 1
         at_root, incumbent = not node.depth, self._incumbent
-        probes = _PROBES if at_root and self._system.count <= _PROBED and not incumbent.is_box_qp else 0
+        self._probes = _PROBES if at_root and self._system.count <= _PROBED and not incumbent.is_box_qp else 0
         box, last = self.tightened(node.box), None
         for turn in range(1 + (_ROOT_ROUNDS if at_root else _NODE_ROUNDS)):
             if box is None:
@@ -129,30 +142,34 @@ class Worker:
             if node.bound >= enough():
                 return [node] if node.bound < incumbent.value else []
             more = self._renew_cuts(node, last, not turn or self._worth_a_round(before, node.bound, enough(), at_root))
-            smaller: Interval | None = box
-            if last.y is not None and last.verdict.dual is not None:
-                smaller = tightening.by_dual(last.local, last.program, last.verdict.dual, box, incumbent.value)
-            if smaller and probes and (not more or np.isinf(box).any()):
-                probes -= 1
-                smaller = tightening.by_solving(last.local, last.program, smaller, incumbent.value, self._deadline)
-            if smaller and shrank(box, smaller, 0.0):
-                smaller = self.tightened(smaller)
-            if smaller is None or shrank(box, smaller, 0.2):
+            smaller = self._narrowed(last, more)
+            if smaller is None or shrank(box, smaller, _WORTH_A_NEW_BOX):
                 box = smaller
             elif not more:
                 break
         assert last
         return [] if box is None else self._children(replace(node, box=box), last)
 
+    def _narrowed(self, last: _Round, has_new_cuts: bool) -> Interval | None:
+        """The box without what the solve shows to be worse than the best point; None if that is all of it."""
+        box, cutoff = last.box, self._incumbent.value
+        smaller: Interval | None = box
+        if last.y is not None and last.verdict.dual is not None:
+            smaller = tightening.by_dual(last.local, last.program, last.verdict.dual, box, cutoff)
+        if smaller and self._probes and (not has_new_cuts or np.isinf(box).any()):
+            self._probes -= 1
+            smaller = tightening.by_solving(last.local, last.program, smaller, cutoff, self._deadline)
+        return self.tightened(smaller) if smaller and shrank(box, smaller, 0.0) else smaller
+
     def _solve(self, node: Node, previous: _Round | None, enough: Value) -> _Round | None:
         """Solves as accurately as the gap needs, and raises the node's bound. None if the box is empty."""
         box, value = node.box, self._incumbent.value
         if previous:
-            local, guess = previous.local, None if previous.y is None else Guess(previous.y, 0.3, 0.1)
+            local, guess = previous.local, None if previous.y is None else Guess(previous.y, *_WARM_START)
         else:
             point = self._incumbent.point if np.isinf(box).any() else None
             anchor, guess = np.zeros(len(box[0])) if point is None else point, None
-            if (found := relax_box(self.lifting, box, self.tighten.two_valued(box), anchor)) is None:
+            if (found := self._relaxations(box, self.tighten.two_valued(box), anchor)) is None:
                 return None
             local, node.cuts = found, node.cuts.within(found)
         program, rows = self._with_cuts(node, local, guess)
@@ -161,10 +178,9 @@ class Worker:
         ceiling, target, cutoff = math.inf, tol.SOLVER_TARGET, math.inf
         if not program.open.any():
             swing, wanted = float(np.abs(program.cost).sum()), local.inner(enough)
-            ceiling = swing + 1e-3  # a bound above every value in the box shows that it is empty
-            cutoff = min(wanted + 1e-9, 2 * ceiling)
-            gap = max(local.inner(value) - wanted, 0.1 * (wanted - local.inner(node.bound)))
-            target = min(max(0.05 * (gap if value < math.inf else 1e-3) / (1 + swing**0.75), target), 1e-4)
+            ceiling = swing + _PAST_EVERY_VALUE
+            cutoff = min(wanted + tol.SOLVER_TARGET, 2 * ceiling)
+            target = _accuracy(swing, local.inner(node.bound), wanted, local.inner(value))
         else:
             program = replace(program, noise=self._system.dual_noise(nearest_float(local.size)))
         verdict = bounded(program, self._deadline, target, cutoff, tol.PRIMAL_RESIDUAL)
@@ -179,7 +195,7 @@ class Worker:
         """The program, and the rows of its cuts. The node loses the cuts for which there is no memory."""
         while True:
             rows = node.cuts.rows(local)
-            program = replace(local.program, inequalities=Rows.joined([local.program.inequalities, rows]), guess=guess)
+            program = replace(local.compiled.program.with_rows(rows), guess=guess)
             if interior.cost(program).memory <= self._memory_limit:
                 return program, rows
             if not len(node.cuts):
@@ -191,10 +207,10 @@ class Worker:
         y, dual, local = last.y, last.verdict.dual, last.local
         if y is None or dual is None:
             return False
-        pull = dual.inequalities[local.program.inequalities.count :]
-        node.cuts = kept = node.cuts.select(pull > 0.03 * last.cut_rows(np.nan_to_num(y)))
-        if search and (room := min(max(5 * len(local.live), len(kept) // 2), _MOST_CUTS - len(kept))) > 0:
-            node.cuts = kept + separate(local, y, room)
+        pull = dual.inequalities[local.compiled.program.inequalities.count :]
+        node.cuts = kept = node.cuts.active(last.cut_rows(np.nan_to_num(y)), pull)
+        if search and (room := kept.room(int(local.live_lines.sum()), _MOST_CUTS)) > 0:
+            node.cuts = kept + separate(local, y, room, self._memory_limit)
         return len(node.cuts) > len(kept)
 
     @staticmethod
@@ -212,8 +228,9 @@ class Worker:
 
     def _children(self, node: Node, last: _Round) -> list[Node] | None:
         best, dual = self._incumbent.point, last.verdict.dual
-        boxes = branching.split(self._rule, last.local, last.box, last.y, dual, self.tighten.at_ends, best)
-        if not boxes or np.abs(last.local.center / self.lifting.unit).max() > 1e15:
+        unit = self._system.unit
+        boxes = branching.split(self._rule, last.local, unit, last.box, last.y, dual, self.tighten.at_ends, best)
+        if not boxes or np.abs(last.local.center / unit).max() > _FARTHEST:
             return None
         boxes = [(np.maximum(low, node.box[0]), np.minimum(high, node.box[1])) for low, high in boxes]
         return [Node(box, node.bound, node.cuts, node.depth + 1) for box in boxes if (box[0] <= box[1]).all()]

@@ -1,6 +1,5 @@
 """Smaller boxes that still hold an optimal point, given the best known value."""
 
-from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -15,10 +14,11 @@ from ..model.intervals import Ceilings, Interval, Propagator, shrank
 from ..model.problem import Row
 from ..model.system import System
 from ..model.witness import Value
+from ..relaxation.boxes import Local
+from ..relaxation.mapping import on_grid
 from ..sdp import check, verified
-from ..sdp.program import Dual, Program, Rows
+from ..sdp.program import Dual, Program
 from .bounding import bounded
-from .lifting import Local, on_grid
 
 _ROUNDS = 5
 _VAST = 1e4
@@ -113,31 +113,28 @@ def _within(local: Local, box: Interval, variables: np.ndarray, low: np.ndarray,
 
 def by_dual(local: Local, program: Program, dual: Dual, box: Interval, cutoff: Value) -> Interval | None:
     """A point that beats the cutoff has vᵀ·Z·v <= cutoff - bound, for its lines v: an ellipsoid."""
-    ceiling = local.inner(cutoff)
-    if not np.isfinite(ceiling) or not local.boxed[local.live].all():
+    ceiling, live = local.inner(cutoff), np.flatnonzero(local.live_lines)
+    if not np.isfinite(ceiling) or not local.boxed_lines[live].all():
         return box
     bound = check.plain_bound(program, dual)
     if not (slack := ceiling - bound) > 0:
         return box
-    (z,), size = dual.blocks, len(local.live)
+    (z,), size = dual.blocks, len(live)
     lift = max(0.1 * slack / size, 1e-9 * np.abs(z).max())  # each line's square is at most 1
     form = z + np.diag(np.append(0.0, np.full(size - 1, lift)))
     if not (ends := verified.ellipsoid(form, (slack + lift * size) * (1 + verified.gamma(0)))):
         return box
-    own = local.live[1:] <= len(local.center)
-    new = _within(local, box, local.live[1:][own] - 1, ends[0][own], ends[1][own])
+    own = live[1:] <= len(local.center)
+    new = _within(local, box, live[1:][own] - 1, ends[0][own], ends[1][own])
     return None if np.any(new[0] > new[1]) else new
 
 
 def by_solving(local: Local, program: Program, box: Interval, cutoff: Value, deadline: Deadline) -> Interval | None:
     """Minimizes and maximizes each variable over the relaxation with the objective at most the cutoff."""
     if np.isfinite(ceiling := local.inner(cutoff)):
-        row = -program.cost
-        row[0] = ceiling + tol.OPTIMAL_NOISE * (1 + abs(ceiling))  # leaves the relaxation an interior
-        rows = Rows.uniform(np.arange(len(row))[None], row)
-        program = replace(program, inequalities=Rows.joined([program.inequalities, rows]))
+        program = program.capped(ceiling + tol.OPTIMAL_NOISE * (1 + abs(ceiling)))  # leaves it an interior
     variables = np.flatnonzero(local.radius > 0)
-    unknowns = local.lifting.index[0, variables + 1]
+    unknowns = local.means[variables]
     ends, pending = np.full((2, len(variables)), -np.inf), np.ones((2, len(variables)), dtype=bool)
     closed = np.isfinite(box[1] - box[0])[variables]
     for side, place in np.ndindex(*ends.shape):

@@ -24,9 +24,9 @@ from ..model.problem import Row
 from ..model.system import System, gap_unit
 from ..model.witness import Value
 from ..relaxation.assurance import solve_assured
+from ..relaxation.boxes import MOST_LINES
 from ..relaxation.planning import lowest_order, scale
 from .heuristics import Rounder
-from .lifting import MOST_LINES
 from .nodes import Node, Worker
 from .tightening import is_vast
 
@@ -198,7 +198,7 @@ class Tree:
         if self._deadline.passed:
             return
         try:
-            scaled = scale(self._over_root_box(), order, memory_limit=self._memory_limit)
+            scaled = scale(self._over_root_box(), order, memory_limit=self._memory_limit, fall_back=False)
             solved = solve_assured(replace(scaled, patient=False), "auto", self._deadline, challenge=False)
         except SizeError:
             return
@@ -218,6 +218,6 @@ class Tree:
         rows = [row for row in part.rows if not (row.is_bound and moved[min(row.polynomial.variables)])]
         for sign, side, derived in zip((1, -1), box, (near.lower, near.upper)):
             for i, end in enumerate(side.tolist()):
-                if math.isfinite(end) and (moved[i] or end != derived[i] or not self.system._stated[i]):
+                if math.isfinite(end) and (moved[i] or end != derived[i] or not self.system.stated_box[i]):
                     rows.append(Row(linear(i, near.outer(i, end)) * sign, False))
         return self.system if rows == part.rows else System(replace(part, rows=rows), self._deadline, self.system.floor)

@@ -8,12 +8,12 @@ from .._deadline import Deadline
 from .._errors import InputError, guarded
 from .._progress import Progress
 from ..algebra import decimals
-from ..measures.christoffel import Christoffel
+from ..measures.christoffel import Christoffel, cut_of, parts_of
 from ..measures.sublevel import Cut
 from ..model.problem import Problem
-from ..relaxation.relaxation import relax
+from ..relaxation.scheme import Order
 from .result import Strengthening
-from .run import Run
+from .run import Run, planned
 
 _ADAPTIVE_START = 0.12  # the bold end of the paper's range
 _ADAPTIVE_LEAST = 0.005  # a smaller ε no longer moves the bound
@@ -22,13 +22,14 @@ _ADAPTIVE_LEAST = 0.005  # a smaller ε no longer moves the bound
 @guarded
 def strengthen_iterative(
     problem: Problem,
-    order: int | None = None,
+    order: Order | None = None,
     *,
     epsilon: float | str = 0.05,
     max_iterations: int = 15,
     gap: float = 0.005,
     degree: int = 1,
     sparsity: str = "auto",
+    cuts: bool = False,
     solver: str = "auto",
     beta: float | None = None,
     kernel: str = "sum",
@@ -48,21 +49,21 @@ def strengthen_iterative(
 
     Each step adds Λ <= (1 - epsilon)·L_y(Λ), with Λ of this `degree` (d_c). The run ends within `gap` (δ) of the best
     value found, or after `max_iterations` (N). `epsilon="adaptive"` starts bold, eases off as the rank falls, and
-    halves after an overshoot. `beta` is 1e-5 by default, and 1e-4 with several cliques.
+    halves after an overshoot. `beta` is 1e-5 by default, and 1e-4 with several cliques. With `cuts`, valid cuts
+    come first.
     """
     deadline = Deadline(time_limit)
     if isinstance(epsilon, str):
         _arguments.choice("epsilon, if it is not a number,", epsilon, ("adaptive",))
     fixed = None if isinstance(epsilon, str) else _arguments.real("epsilon", epsilon, 0, 1, strict=True)
     max_iterations, gap = _arguments.whole("max_iterations", max_iterations, 0), _arguments.real("gap", gap, 0)
-    relaxation = relax(problem, order, sparsity=sparsity, memory_limit=memory_limit)
-    if _arguments.whole("degree", degree, 1) > relaxation.order:
-        raise InputError(f"degree={degree} needs a relaxation of at least that order: pass order={degree}.")
-    if degree > 1 and "term" in sparsity:
-        raise InputError('Term sparsity keeps only the first-order moments: use degree=1, or sparsity="auto".')
-    run = Run(relaxation, solver, local_solver, deadline, beta=beta, kernel=kernel, digits=digits)
+    scaled = planned(problem, order, sparsity, memory_limit, cuts, degree)
+    if degree > 1 and scaled.scheme.term_steps:
+        cure = "a larger memory_limit" if scaled.scheme.fallback else 'sparsity="auto"'
+        raise InputError(f"Term sparsity keeps only the first-order moments: use degree=1, or {cure}.")
+    run = Run(problem, scaled, solver, local_solver, deadline, beta=beta, kernel=kernel, digits=digits)
     try:
-        with Progress("H1", progress) as line:
+        with Progress("H1", progress, "the first relaxation") as line:
             reason = run.start() or _iterate(run, fixed, max_iterations, gap, degree, line)
     except KeyboardInterrupt:
         reason = "interrupted"
@@ -78,7 +79,7 @@ def _iterate(run: Run, fixed: float | None, max_iterations: int, gap: float, deg
         if run.deadline.passed:
             return "time_limit"
         epsilon = fixed or boldness * min(1.0, math.sqrt(run.rank / first_rank))
-        polynomials = [run.christoffel(clique, degree, tol.BETA_ITERATIVE) for clique in run.plan.cliques]
+        polynomials = [run.christoffel(clique, degree, tol.BETA_ITERATIVE) for clique in run.scheme.cliques]
         cuts = [_cut(p, epsilon, run.kernel) for p in polynomials if p.rank > 1]  # a single point cannot be narrowed
         trouble = run.step(cuts, epsilon) if cuts else "rank_one"
         if trouble and (fixed or trouble in ("time_limit", "rank_one") or epsilon / 2 < _ADAPTIVE_LEAST):
@@ -89,6 +90,5 @@ def _iterate(run: Run, fixed: float | None, max_iterations: int, gap: float, deg
 
 
 def _cut(polynomial: Christoffel, epsilon: float, kernel: str) -> Cut:
-    values = polynomial._spectrum[: polynomial.rank]
-    level = float((values / (values + float(polynomial._beta))).sum())  # L_y(Λ), about the rank
-    return polynomial._cut(decimals.rounded((1 - epsilon) * level, tol.DIGITS + 1), kernel)
+    level = (1 - epsilon) * parts_of(polynomial).mean_value
+    return cut_of(polynomial, decimals.rounded(level, tol.DIGITS + 1), kernel)

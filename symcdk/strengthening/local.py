@@ -9,22 +9,25 @@ from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import InputError, guarded
+from .._progress import Progress
 from ..algebra import decimals
+from ..measures.christoffel import cut_of, parts_of
 from ..measures.moments import as_points
 from ..model.problem import Problem
-from ..relaxation.relaxation import relax
+from ..relaxation.scheme import Order
 from .result import Strengthening
-from .run import Run
+from .run import Run, planned
 
 
 @guarded
 def strengthen_local(
     problem: Problem,
-    order: int | None = None,
+    order: Order | None = None,
     *,
     point: Any = None,
     tau: float | None = 1.5,
     sparsity: str = "auto",
+    cuts: bool = False,
     solver: str = "auto",
     degree: int = 1,
     beta: float | None = None,
@@ -33,6 +36,7 @@ def strengthen_local(
     local_solver: str = "auto",
     time_limit: float | None = None,
     memory_limit: float = tol.MEMORY_LIMIT,
+    progress: bool | None = None,
 ) -> Strengthening:
     """The paper's H2, or H2CS where there are several cliques. It can cut off the optimum: see `verify`.
 
@@ -44,21 +48,20 @@ def strengthen_local(
     The threshold γᵢ is the marginal polynomial of xᵢ at `point` (a sequence or a mapping; by default, from local
     search). An infeasible point still sets the thresholds, but is not reported.
     Variables with γᵢ <= `tau` are cut, and all are with `tau=None`. `beta` is 1e-3 by default, and 1e-4 with
-    several cliques.
+    several cliques. With `cuts`, valid cuts come first.
     """
     deadline = Deadline(time_limit)
     ceiling = math.inf if tau is None else _arguments.real("tau", tau, 0, strict=True)
-    relaxation = relax(problem, order, sparsity=sparsity, memory_limit=memory_limit)
-    if _arguments.whole("degree", degree, 1) > relaxation.order:
-        raise InputError(f"degree={degree} needs a relaxation of at least that order: pass order={degree}.")
-    run = Run(relaxation, solver, local_solver, deadline, beta=beta, kernel=kernel, digits=digits)
+    scaled = planned(problem, order, sparsity, memory_limit, cuts, degree)
+    run = Run(problem, scaled, solver, local_solver, deadline, beta=beta, kernel=kernel, digits=digits)
     given = None if point is None else as_points(point, problem.variables).ravel()
     if given is not None and (len(given) != len(problem.variables) or not np.isfinite(given).all()):
         raise InputError(f"point must be one finite number for each of the {len(problem.variables)} variables.")
     try:
-        reason = run.start(search=given is None or not run.offer_outer(given)) or _cut_once(
-            run, run.point if given is None else given, ceiling, degree
-        )
+        with Progress("H2", progress, "the first relaxation") as line:
+            reason = run.start(search=given is None or not run.offer_outer(given))
+            line.update("the relaxation with the sublevel sets")
+            reason = reason or _cut_once(run, run.point if given is None else given, ceiling, degree)
     except KeyboardInterrupt:
         reason = "interrupted"
     return run.result("H2", reason)
@@ -70,9 +73,10 @@ def _cut_once(run: Run, point: np.ndarray | None, tau: float, degree: int) -> st
     cuts = []
     for index, variable in enumerate(run.problem.variables):
         marginal = run.christoffel([index], degree, tol.BETA_LOCAL)
-        run.thresholds[variable] = threshold = float(marginal._regular(point[index : index + 1]))
+        regular, null, beta, _ = parts_of(marginal)
+        run.thresholds[variable] = threshold = float(regular(point[index : index + 1]))
         # Where the moments are sure of another value, the kernel constraint would cut off the point itself.
-        if threshold <= tau and marginal._null(point[index : index + 1]) <= len(marginal._null) * marginal._beta:
+        if threshold <= tau and null(point[index : index + 1]) <= len(null) * beta:
             level = decimals.rounded(threshold + tol.THRESHOLD_MARGIN, tol.DIGITS + 2, math.ceil)
-            cuts.append(marginal._cut(level, run.kernel))
+            cuts.append(cut_of(marginal, level, run.kernel))
     return (run.step(cuts, search=False) or "done") if cuts else "no_cuts"

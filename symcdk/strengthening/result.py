@@ -5,10 +5,14 @@ from functools import cached_property
 
 import sympy as sp
 
+from .._deferred import Deferred
 from .._display import Displayed, counted
 from .._evidence import NUMERICAL, caveat
 from ..measures.sublevel import SublevelSet
+from ..model.part import Part
 from ..model.problem import Problem
+from ..model.statements import Labelled
+from ..relaxation.scheme import Order
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,7 +44,7 @@ class Strengthening(Displayed):
 
     original: Problem
     method: str  # "H1", "H2", "H1CS" or "H2CS"
-    order: int
+    order: Order
     sparsity: str
     status: str  # of the plain relaxation
     bound: float
@@ -52,6 +56,7 @@ class Strengthening(Displayed):
     stop_reason: str
     message: str
     thresholds: dict[sp.Expr, float]  # H2's γᵢ for every variable, filtered or not
+    valid_cuts: Deferred[tuple[sp.Rel, ...]] = Deferred()
 
     @cached_property
     def steps(self) -> tuple[Step, ...]:
@@ -67,13 +72,13 @@ class Strengthening(Displayed):
 
     @cached_property
     def constraints(self) -> tuple[sp.Rel, ...]:
-        """The cuts, exactly as they were solved."""
-        return tuple(constraint for sublevel in self.sublevels for constraint in sublevel.constraints)
+        """The valid cuts and then the heuristic ones, exactly as they were solved."""
+        return (*self.valid_cuts, *(constraint for sublevel in self.sublevels for constraint in sublevel.constraints))
 
     @cached_property
     def problem(self) -> Problem:
         """The original problem with the cuts."""
-        return self.original.with_constraints(*self.sublevels)
+        return self.original.with_constraints(valid_cuts_of(self), *self.sublevels)
 
     def __repr__(self) -> str:
         value = "none" if self.value is None else f"{self.value:.8g}"
@@ -82,3 +87,8 @@ class Strengthening(Displayed):
             f"{self.heuristic_bound:.8g} ({caveat(self.evidence)}), best value {value}, "
             f"{counted(len(self.steps) - 1, 'step')}, stopped by {self.stop_reason}>"
         )
+
+
+def valid_cuts_of(result: Strengthening) -> Labelled:
+    """Products of constraints whose irrational coefficients were merely rounded are not proven."""
+    return Labelled(result.valid_cuts, not result.valid_cuts or Part.of(result.original).exact)

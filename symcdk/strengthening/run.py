@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,19 +16,27 @@ from .._evidence import CHECKED, NUMERICAL
 from ..algebra.decimals import nearest_float
 from ..algebra.stack import Stack
 from ..measures.christoffel import KERNEL_RULES, Christoffel, of_numeric
-from ..measures.moments import Moments
+from ..measures.moments import MomentData, Moments
 from ..measures.sublevel import Cut, SublevelSet
 from ..model.local import LocalSearch, local_solver
 from ..model.problem import Problem
-from ..model.system import relative_gap
+from ..model.system import System, relative_gap
+from ..relaxation import rounds, valid
 from ..relaxation.assurance import solve_assured
-from ..relaxation.cuts import as_stack
-from ..relaxation.relaxation import Relaxation, sparsity_of
-from ..relaxation.scaled import Solved
-from ..relaxation.solution import complete_moments
+from ..relaxation.planning import check_degree, scale
+from ..relaxation.relaxation import check_problem
+from ..relaxation.scaled import Scaled, Solved
+from ..relaxation.scheme import Order
+from ..relaxation.solution import complete_moments, fallback_note, moments_of, solution_of
+from ..relaxation.sublevels import as_stack
 from ..sdp import solvers
 from ..sdp.program import Guess
 from .result import Step, Strengthening
+
+_JOINT_START = 0.002, 0.02  # the blend and gap of a `Guess`: a joint kernel cut keeps the next solution very close,
+_SEPARATE_START = 0.05, 0.3  # and many separate cuts move it further
+_NEARLY_FEASIBLE = 1e-3  # scaled; a user's point may be repaired by so much
+_SYMMETRIC = 1e-6  # scaled; a mean this close to the middle is there by symmetry
 
 MESSAGES = {
     "gap": "The heuristic bound is within the gap of the best known value.",
@@ -52,12 +61,23 @@ class _State:
     position: int  # in the trace
 
 
+def planned(
+    problem: Problem, order: Order | None, sparsity: str, memory_limit: float, cuts: bool, degree: int
+) -> Scaled:
+    check_problem(problem)
+    scaled = scale(System.of(problem), order, sparsity, memory_limit=memory_limit, cuts=cuts)
+    check_degree(scaled.scheme, degree)
+    return scaled
+
+
 class Run:
-    def __init__(self, relaxation: Relaxation, solver: str, local: str, deadline: Deadline, **options: Any) -> None:
-        self.problem: Problem = relaxation.problem
-        self._relaxation, self._solver, self.deadline = relaxation, solver, deadline
-        self.system, self.plan = relaxation._scaled.system, relaxation._scaled.plan
-        solvers.check_name(solver, self.plan.order == 1)
+    def __init__(
+        self, problem: Problem, scaled: Scaled, solver: str, local: str, deadline: Deadline, **options: Any
+    ) -> None:
+        self.problem, self._scaled, self._solver, self.deadline = problem, scaled, solver, deadline
+        self.system, self.scheme = scaled.system, scaled.scheme
+        solvers.check_name(solver, self.scheme.order == 1)
+        self._position = {variable: i for i, variable in enumerate(problem.variables)}
         self._search, near = LocalSearch(self.system, local := local_solver(local)), self.system.near
         only_bounds = not near.inequalities.count and not near.equalities.count
         self._scout = LocalSearch(self.system) if local == "ipopt" and only_bounds else None
@@ -74,7 +94,7 @@ class Run:
 
     @property
     def sparse(self) -> bool:
-        return len(self.plan.cliques) > 1
+        return len(self.scheme.cliques) > 1
 
     @property
     def moments(self) -> Moments:
@@ -99,13 +119,14 @@ class Run:
         beta = self._beta
         if beta is None:
             beta = (
-                tol.BETA_TWO_VALUED if self.plan.spins is not None else tol.BETA_SPARSE if self.sparse else dense_beta
+                tol.BETA_TWO_VALUED if self.scheme.spins is not None else tol.BETA_SPARSE if self.sparse else dense_beta
             )
         return of_numeric(self.moments, indices, degree, beta, None, self._digits)
 
     def start(self, search: bool = True) -> str | None:
         """Solves the plain relaxation. Returns the reason to stop, if there is one."""
-        solved = solve_assured(self._relaxation._scaled, self._solver, self.deadline)
+        self._scaled = rounds.with_cuts(self._scaled, self.deadline.share(rounds.SHARE_OF_TIME))
+        solved = solve_assured(self._scaled, self._solver, self.deadline)
         self._record(solved, [], None, None, "", search)
         if self._accepted[-1].moments is None or not self.problem.variables or not math.isfinite(solved.bound):
             return "time_limit" if solved.status == "limit" else "relaxation"
@@ -115,13 +136,12 @@ class Run:
         """Solves with these cuts too. Returns the reason if this step, or an earlier one, had to be thrown away."""
         last = self._accepted[-1]
         scaled, sublevel = last.solved.scaled, SublevelSet(cuts, self.problem.variables)
-        stacks = [*last.cuts, as_stack(cuts, self.moments._position, scaled.frame)]
-        compiled, y = scaled.compile(stacks), last.solved.verdict.y
+        stacks = [*last.cuts, as_stack(cuts, self._position, scaled.frame)]
+        compiled, y = scaled.with_sublevels(stacks), last.solved.verdict.y
         # While H1's bound stands still there are many optimal moments, and only a cold start finds their center.
         moving = epsilon is None or self._passes(self.bound, self._accepted[max(-2, -len(self._accepted))].solved.bound)
         if moving and y is not None and len(y) == len(compiled.table):
-            # A joint kernel cut keeps the next solution very close; many separate cuts move it further.
-            guess = Guess(y, 0.002, 0.02) if len(cuts) == 1 else Guess(y, 0.05, 0.3)
+            guess = Guess(y, *(_JOINT_START if len(cuts) == 1 else _SEPARATE_START))
             compiled = replace(compiled, program=replace(compiled.program, guess=guess))
         solved = scaled.solve(compiled, self._solver, self.deadline)
         if solved.status == "infeasible":
@@ -156,13 +176,13 @@ class Run:
         """Takes a user's point as the best so far, if it is feasible or very nearly so."""
         near = self.system.near.frame.to_inner(point)
         repaired = self._search.repaired(near)
-        close = repaired is not None and np.all(np.abs(repaired - near) <= 1e-3 * self._search.unit)
+        close = repaired is not None and np.all(np.abs(repaired - near) <= _NEARLY_FEASIBLE * self._search.unit)
         self.offer(repaired if close else None)
         return bool(close)
 
-    def search_from(self, moments: Moments) -> None:
-        to_near = moments._data.frame.seen_from(self.system.near.frame)
-        mean, spread = moments._data.mean_and_spread()
+    def search_from(self, data: MomentData) -> None:
+        to_near = data.frame.seen_from(self.system.near.frame)
+        mean, spread = data.mean_and_spread()
         start, known = to_near.to_outer(mean), self.value
         if self._scout and known < math.inf:
             # Most steps lead back to the best point, which SciPy finds out in a fraction of Ipopt's time.
@@ -172,7 +192,7 @@ class Run:
                 return
         self.offer(self._search.search(start, self.deadline))
         # Symmetry puts the mean on a saddle, where descent does not start; and an infeasible mean may lead nowhere.
-        if self.point is None or (len(self._accepted) < 2 and np.abs(mean).max(initial=0) < 1e-6):
+        if self.point is None or (len(self._accepted) < 2 and np.abs(mean).max(initial=0) < _SYMMETRIC):
             for signs in np.random.default_rng(0).standard_normal((4, len(mean))):
                 self.offer(self._search.search(to_near.to_outer(mean + signs * spread), self.deadline))
 
@@ -186,7 +206,7 @@ class Run:
         search: bool,
     ) -> None:
         data = complete_moments(solved, self._solver, self.deadline)
-        moments = Moments(self.problem.variables, self.plan.order, data, self.plan.cliques) if data else None
+        moments = moments_of(self.problem, self.scheme, data) if data else None
         step = Step(
             heuristic_bound=self._sign * solved.bound,
             status=solved.status,
@@ -194,15 +214,15 @@ class Run:
             note=reason,
             sublevel=sublevel,
             epsilon=epsilon,
-            rank=_rank(moments) if moments else None,
+            rank=max(map(data.rank, self.scheme.cliques)) if data else None,
             mean=moments.mean if moments else None,
             value=self._outer_value(),
         )
         self._trace.append(step)
         if not reason:
             self._accepted.append(_State(solved, moments, cuts, len(self._trace) - 1))
-        if moments and search and self.problem.variables:
-            self.search_from(moments)
+        if data and search and self.problem.variables:
+            self.search_from(data)
             self._trace[-1] = replace(step, value=self._outer_value())
 
     def _outer_value(self) -> float | None:
@@ -214,17 +234,19 @@ class Run:
             self._trace = [
                 Step(heuristic_bound=-self._sign * math.inf, status="limit", accepted=True, note="", **unknown)
             ]
-        plain = self._relaxation._solution(self._accepted[0].solved, self._solver) if self._accepted else None
+        plain = solution_of(self.problem, self._accepted[0].solved, self._solver) if self._accepted else None
         evidence = plain.evidence if plain else CHECKED
         if plain and reason == "relaxation":
             message = plain.message
         else:
             message = MESSAGES[reason] + f" {self.system.part.caution}" * (evidence == NUMERICAL)
+            message += fallback_note(self.scheme)
         return Strengthening(
             original=self.problem,
             method=method + "CS" * self.sparse,
-            order=self.plan.order,
-            sparsity=sparsity_of(self.plan),
+            order=self.scheme.named_order,
+            sparsity=self.scheme.sparsity,
+            valid_cuts=partial(valid.relations, self._scaled.valid_cuts, self.problem.variables),
             status=self._trace[0].status,
             bound=self._trace[0].heuristic_bound,
             evidence=evidence,
@@ -236,16 +258,3 @@ class Run:
             message=message,
             thresholds=self.thresholds,
         )
-
-
-def _rank(moments: Moments) -> int:
-    """The largest over the cliques, by the paper's threshold, where the box is [0, 1]."""
-    data, ranks = moments._data, [0]
-    center, radius = data.frame.seen_from(data.ruler).floats
-    for clique in moments._cliques:
-        lines = np.array([0, *(i + 1 for i in clique)])
-        matrix = np.nan_to_num(data.at(np.sort(np.stack(np.meshgrid(lines, lines), axis=-1), axis=-1)))
-        shift = np.diag(np.append(1.0, radius[clique]))
-        shift[1:, 0] = center[clique]
-        ranks.append(int(np.sum(np.linalg.eigvalsh(shift @ matrix @ shift.T) > tol.KERNEL_EIGENVALUE)))
-    return max(ranks)

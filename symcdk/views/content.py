@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from .._display import counted
+from .._display import counted, rough_size, rough_time
 from .._errors import InputError, InputTypeError, SizeError
 from .._evidence import MEANINGS
 from ..algebra import monomials
@@ -19,7 +19,7 @@ from ..measures.christoffel import Christoffel
 from ..measures.moments import Moments
 from ..measures.sublevel import SublevelSet
 from ..model.problem import Problem
-from ..relaxation.relaxation import Relaxation
+from ..relaxation.relaxation import Relaxation, scaled_of
 from . import atoms as a
 from .atoms import Formula
 from .layout import Block, Row, Table
@@ -181,13 +181,16 @@ def _per_clique(cliques: Sequence[Any], show: Callable[[int], Iterator[Block]], 
 
 @describe.register
 def _relaxation(relaxation: Relaxation, writer: Writer) -> Iterator[Block]:
-    problem, scaled, order = relaxation.problem, relaxation._scaled, relaxation.order
+    problem, scaled = relaxation.problem, scaled_of(relaxation, solving=not writer.notebook)
+    scheme, order = scaled.scheme, scaled.scheme.order
     y, zero, cliques = letter("y"), a.digits("0"), relaxation.cliques
 
     def localizing(entry: tuple[Polynomial, bool]) -> Formula:
         g, equality = entry
         inner, written = order - math.ceil(g.degree / 2), writer.polynomial(g, problem.variables, 1)
-        if equality and (spare := 2 * order - g.degree):
+        if scheme.minimal:
+            inner = 0
+        elif equality and (spare := 2 * order - g.degree):
             product = [*letter("q"), a.THIN, *a.bracketed(written)]
             return [*_applied("L_y", product), a.EQUALS, *zero, *a.remark(f"q of degree up to {spare}")]
         if equality or not inner:
@@ -195,7 +198,7 @@ def _relaxation(relaxation: Relaxation, writer: Writer) -> Iterator[Block]:
         return [*_applied(f"M_{inner}", [*a.bracketed(written), a.THIN, *y]), a.SEMIDEFINITE, *zero]
 
     def matrix(clique: int) -> Iterator[Block]:
-        size = len(basis := relaxation._basis(clique))
+        size = len(basis := scheme.basis(clique))
         if _shown_size(size, writer) < size:  # `moment_matrix` would build all of it
             writer.abridged = True
             yield Row("matrix", f"{size:,} by {size:,}")
@@ -205,10 +208,14 @@ def _relaxation(relaxation: Relaxation, writer: Writer) -> Iterator[Block]:
             "matrix", [list(map(writer.expression, line)) for line in relaxation.moment_matrix(clique).tolist()]
         )
 
-    yield Row("relaxation", f"order {order}, {relaxation.sparsity}")
+    yield Row("relaxation", scheme.summary)
+    if writer.notebook:
+        yield Row("a solve needs", f"about {rough_size(scaled.cost.memory)} and {rough_time(scaled.cost.seconds)}")
     yield Row(f"{problem.sense}imize", _applied("L_y", writer.expression(problem._source, 1)))
     scope = "on each clique" if len(cliques) > 1 else ""
-    scope += " on the blocks that term sparsity keeps" if scaled.plan.term_steps else ""
+    scope += " on the blocks that term sparsity keeps" if scheme.term_steps else ""
+    if scheme.minimal and (extra := len(scaled.plan.blocks) - len(cliques)):
+        scope += f"{',' * bool(scope)} with {counted(extra, 'more block')} for the terms above degree 2"
     unit = [*_applied("L_y", a.digits("1")), a.EQUALS, *a.digits("1"), a.COMMA, a.QUAD]
     yield Row(
         "subject to",

@@ -9,6 +9,7 @@ from .._display import counted
 from .._evidence import NUMERICAL, caveat, standing
 from ..model.problem import Problem
 from ..proofs.certificate import Certificate, Term
+from ..relaxation.scheme import Order
 from ..relaxation.solution import Solution
 from ..search.results import Optimum, Verification
 from ..strengthening.result import Step, Strengthening
@@ -48,7 +49,8 @@ def _gap(gap: float) -> str:
     return "infinite" if not math.isfinite(gap) else "below 0.0001%" if 0 < gap < 1e-6 else f"{100 * gap:.3g}%"
 
 
-def _large(problem: Problem, order: int) -> bool:
+def _large(problem: Problem, order: Order) -> bool:
+    order = 1 if isinstance(order, str) else order
     return math.comb(len(problem.variables) + order, order) > _SMALL_BASIS
 
 

@@ -168,7 +168,7 @@ def test_what_cannot_fit_is_refused_with_its_size():
     with pytest.raises(cdk.SizeError):
         cdk.relax(cdk.Problem(sum(t**40 for t in sp.symbols("x1:51"))), sparsity="dense")
     with pytest.raises(cdk.SizeError):
-        cdk.relax(random_box_qp(8, 0), 2, memory_limit=1e6)
+        cdk.relax(random_box_qp(8, 0), 2, memory_limit=1e4)
 
 
 @pytest.mark.parametrize("solver", ["auto", "cvxopt", "qics", "clarabel"])

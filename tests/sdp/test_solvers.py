@@ -11,6 +11,7 @@ from problems import chain_qp, quadratic, random_box_qp, random_data, two_variab
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import symcdk as cdk
+from symcdk.relaxation.relaxation import scaled_of
 from symcdk.sdp import check, interior, picos_route
 from symcdk.sdp.program import Dual
 
@@ -101,7 +102,7 @@ def test_a_tree_of_cliques_which_has_no_narrow_band():
 
 @given(st.integers(0, 10**6), st.sampled_from([1e-6, 1e-3, 1.0]))
 def test_a_spoilt_dual_still_gives_a_valid_bound(seed, noise):
-    program = cdk.relax(random_box_qp(5, seed))._compiled.program
+    program = scaled_of(cdk.relax(random_box_qp(5, seed))).plain.program
     answer, rng = interior.solve(program), np.random.default_rng(seed)
     parts = [a + noise * rng.standard_normal(a.shape) for a in (*answer.dual.blocks, answer.dual.inequalities)]
     verdict = check.judge(program, replace(answer, dual=Dual(parts[:-1], parts[-1], answer.dual.equalities)))
@@ -109,7 +110,7 @@ def test_a_spoilt_dual_still_gives_a_valid_bound(seed, noise):
 
 
 def test_a_spoilt_dual_gives_no_bound_on_unbounded_variables():
-    program = cdk.relax(cdk.Problem((x - y) ** 2))._compiled.program
+    program = scaled_of(cdk.relax(cdk.Problem((x - y) ** 2))).plain.program
     answer = replace(interior.solve(program), dual=Dual([np.zeros((3, 3))], np.zeros(0), np.zeros(0)))
     assert check.judge(program, answer).bound == -math.inf
 

@@ -12,6 +12,7 @@ from problems import x, y
 
 import symcdk as cdk
 from symcdk._deadline import NEVER
+from symcdk.relaxation.relaxation import scaled_of
 from symcdk.sdp import check, verified
 from symcdk.sdp.absorption import absorbed
 from symcdk.sdp.program import Answer, Block, Dual, Program, Rows
@@ -60,7 +61,7 @@ def test_a_spoilt_dual_gives_a_true_bound_without_a_box(seed, noise, which):
         (cdk.Problem(x + 2 * y, [x + y >= 1, y >= x]), 1.5),
         (cdk.Problem(x**2 + y**2, [sp.Eq(x * y, 2), x >= 0]), 4),
     ][which]
-    scaled = cdk.relax(problem, 2)._scaled
+    scaled = scaled_of(cdk.relax(problem, 2))
     program, rng = scaled.plain.program, np.random.default_rng(seed)
     verdict = scaled.solve(scaled.plain, "clarabel", NEVER).verdict
     dual = verdict.dual.shaped(verdict.dual.flat + noise * rng.standard_normal(len(verdict.dual.flat)))
@@ -69,7 +70,7 @@ def test_a_spoilt_dual_gives_a_true_bound_without_a_box(seed, noise, which):
 
 
 def test_a_residual_that_hides_a_far_fall_gives_no_bound():
-    scaled = cdk.relax(cdk.Problem(x**2 + y**2), sparsity="dense")._scaled
+    scaled = scaled_of(cdk.relax(cdk.Problem(x**2 + y**2), sparsity="dense"))
     program, verdict = scaled.plain.program, scaled.solve(scaled.plain, "builtin", NEVER).verdict
     cost, dual = program.cost.copy(), verdict.dual
     cost[-1], dual.blocks[0][-1], dual.blocks[0][:, -1] = -1e-14, 0.0, 0.0

@@ -1,0 +1,93 @@
+"""A problem's polynomials on a box, which is mapped to [-1, 1]ⁿ so that every box is equally well scaled."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from .. import _tolerances as tol
+from .._ragged import members
+from ..algebra import monomials
+from ..algebra.frame import Frame
+from ..algebra.monomials import MonomialTable, Shift
+from ..algebra.stack import Stack
+from ..model.intervals import Interval
+from ..model.system import System
+from ..sdp.verified import UNDERFLOW, gamma
+
+_ROUNDED = 1e-11  # where floats would lose more of a polynomial to cancellation, it is mapped exactly
+_LARGEST_CONSTANT = 10**6  # of a scaled row
+
+
+def on_grid(box: Interval, coarseness: int = 2) -> Interval:
+    """Widened by a few roundings, so that each middle and half-width is a float. Points and open sides stay."""
+    lower, upper = box
+    step = coarseness * np.spacing(np.maximum(np.abs(lower), np.abs(upper)))
+    with np.errstate(invalid="ignore"):
+        low, high, wide = np.floor(lower / step) * step, np.ceil(upper / step) * step, (lower < upper) & (step > 0)
+    return np.where(wide, low - step * (low > lower), lower), np.where(wide, high + step * (high < upper), upper)
+
+
+@dataclass(frozen=True)
+class Mapped:
+    """The polynomials in z, each scaled. The objective is at least `size`·(its terms) + `constant`."""
+
+    values: np.ndarray  # of each term of the pattern; 0 for the constant terms
+    constants: np.ndarray
+    errors: np.ndarray  # the most by which a polynomial may be off in the box, beyond a rounding of each coefficient
+    size: Fraction
+    constant: Fraction
+
+
+class Mapping:
+    def __init__(self, system: System) -> None:
+        near, self._is_exact = system.near, system.part.exact
+        self._constant = near.constant
+        self._polynomials = [near.exact_objective, *(row.polynomial for row in near.rows)]
+        stack = Stack.joined([near.objective, near.inequalities, near.equalities])
+        rows = monomials.resized(stack.rows, max(2, stack.rows.shape[1]))
+        self.divisors = table = MonomialTable.with_divisors(rows, system.count)
+        source = table.find(rows)
+        self._shift = Shift(table, np.unique(source))
+        term, self._entry = members(self._shift.source, len(table), source)
+        keys = stack.owner[term] * len(table) + self._shift.target[self._entry]
+        self._keys, slot = np.unique(np.append(keys, np.arange(stack.count) * len(table)), return_inverse=True)
+        self._slot, self._coefficients = slot[: len(keys)], stack.coefficients[term]
+        self._rounding = gamma(np.bincount(slot) + 3 * table.width)  # of the sum that gives each term
+        owner, monomial = np.divmod(self._keys, len(table))
+        # Every term that a polynomial can have on some box, with the constant first.
+        self.pattern = Stack(table.rows[monomial], np.zeros(len(owner)), owner, stack.count)
+        self.constant_terms = slot[len(keys) :]
+
+    def __call__(self, center: np.ndarray, radius: np.ndarray, is_open: bool) -> Mapped:
+        """With x = center + radius·z. Floats serve where |z| <= 1 and they keep enough digits."""
+        if is_open:
+            return self._exactly(center, radius)
+        pattern, pieces = self.pattern, self._coefficients * self._shift.entries(center, radius)[self._entry]
+        values, magnitudes = (np.bincount(self._slot, part, len(self._keys)) for part in (pieces, np.abs(pieces)))
+        errors, constants = pattern.total(magnitudes * self._rounding) + UNDERFLOW, values[self.constant_terms]
+        values[self.constant_terms] = 0
+        swing = pattern.total(np.abs(values))
+        decided = np.abs(constants) > 2 * (swing + errors)  # its sign is the same all over the box
+        decided[0] = False
+        if not np.all((errors <= _ROUNDED * swing) | decided) or not np.isfinite(errors).all():
+            return self._exactly(center, radius)
+        sizes = np.maximum.reduceat(np.abs(values), self.constant_terms)
+        sizes[1:] = np.maximum(sizes[1:], np.abs(constants[1:]) / _LARGEST_CONSTANT)
+        constant = self._constant + Fraction(constants[0]) - Fraction(errors[0])
+        return Mapped(values / sizes[pattern.owner], constants / sizes, errors / sizes, Fraction(sizes[0]), constant)
+
+    def _exactly(self, center: np.ndarray, radius: np.ndarray) -> Mapped:
+        frame = Frame(*(tuple(map(Fraction, side.tolist())) for side in (center, radius)))
+        mapped = [frame.substitute(p) for p in self._polynomials]
+        varying, constants = [p.without_constant() for p in mapped], [p.coefficient(()) for p in mapped]
+        constant, constants[0] = constants[0], Fraction(0)
+        for k, polynomial in enumerate(self._polynomials if not self._is_exact else ()):
+            if not varying[k] and abs(constants[k]) <= polynomial.size * Fraction(tol.IRRATIONAL_BLUR):
+                constants[k] = Fraction(0)
+        sizes = [max(p.size * bool(p), abs(c) / _LARGEST_CONSTANT) or Fraction(1) for p, c in zip(varying, constants)]
+        stack, values = Stack.of([p * (1 / size) for p, size in zip(varying, sizes)]), np.zeros(len(self._keys))
+        keys = stack.owner * len(self.divisors) + self.divisors.find(stack.rows)
+        values[np.searchsorted(self._keys, keys)] = stack.coefficients
+        scaled = np.array([float(c / size) for c, size in zip(constants, sizes)])
+        return Mapped(values, scaled, np.zeros(len(sizes)), sizes[0], constant)

@@ -1,0 +1,136 @@
+"""The minimal plan: a first-order block on each clique of the terms' graph, and a small block for each group of terms
+above degree 2.
+
+The lines of such a block make each term of its group a product of two. Where a constraint holds a variable z within
+an ellipsoid, its product with p² keeps the line z·p from growing without end, as localizing matrices do at an order.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..algebra import monomials
+from ..algebra.polynomial import Monomial, Polynomial
+from ..algebra.stack import Stack
+from ..sdp import verified
+from . import chordal
+from .cliques import Homes
+from .plan import MOMENT_MATRIX, Multiples, Plan, PlanBlock, Terms
+
+_FEW_VARIABLES = 4  # a polynomial whose high terms have no more is one group, so that its squares stay squares
+_FULL_BASIS = 21  # lines; a group gets every monomial in its variables if they are no more, and else halves of terms
+_LONGEST_ELLIPSOID = 64  # terms; a longer one would bring that many new moments for each line
+
+
+def cliques(count: int, polynomials: Iterable[Polynomial]) -> list[list[int]]:
+    """Of a chordal extension of the graph that joins the variables of each term and of each group."""
+    sets: list[Monomial] = []
+    for polynomial in polynomials:
+        sets += [monomial for monomial in polynomial.numerators if len(monomial) == 2]
+        sets += [variables for variables, _ in _grouped([m for m in polynomial.numerators if len(m) > 2])]
+    return chordal.cliques(chordal.graph_of(count, sets))
+
+
+def _grouped(high: Sequence[Monomial]) -> Iterator[tuple[Monomial, Sequence[Monomial]]]:
+    """The variables and the terms of each group of one polynomial."""
+    if high and len(variables := set().union(*high)) <= _FEW_VARIABLES:
+        yield tuple(sorted(variables)), high
+    else:
+        yield from ((tuple(sorted(set(monomial))), [monomial]) for monomial in high)
+
+
+def _groups(terms: Terms, spins: np.ndarray | None) -> dict[Monomial, set[Monomial]]:
+    """The terms above degree 2 by their groups' variables. A group whose variables another has too is part of it."""
+    found: dict[Monomial, set[Monomial]] = {}
+    for stack in terms:
+        for index in np.flatnonzero(stack.degrees > 2).tolist():
+            rows = monomials.reduced(stack[index][0], spins)
+            for variables, own in _grouped(monomials.to_tuples(rows[monomials.degrees(rows) > 2])):
+                found.setdefault(variables, set()).update(own)
+    sets, groups = sorted(found, key=lambda variables: (-len(variables), variables)), {}  # type: list[Monomial], dict
+    homes = Homes(sets)
+    for variables in sets:
+        groups.setdefault(sets[homes(variables)[0]], set()).update(found[variables])
+    return groups
+
+
+def halves(high: Iterable[Monomial]) -> set[Monomial]:
+    """Monomials among which each term has two halves. They alternate, so that a square is a line's square."""
+    return {half for monomial in high for half in (monomial[::2], monomial[1::2])}
+
+
+def _basis(variables: Monomial, high: set[Monomial], spins: np.ndarray | None) -> np.ndarray:
+    degree = (max(map(len, high)) + 1) // 2
+    if monomials.basis_size(len(variables), degree) <= _FULL_BASIS:
+        basis = monomials.basis(variables, degree, spins)
+    else:
+        # With each half come the lines that bound it, by dropping one factor after another.
+        lines = {half[k:] for half in halves(high) for k in range(len(half) + 1)}
+        basis = monomials.to_rows(sorted(lines, key=lambda line: (len(line), line)), degree)
+    return basis[monomials.degrees(basis) != 1] if all(len(monomial) == 4 for monomial in high) else basis
+
+
+def extended(first_order: Plan, terms: Terms, homes: Homes) -> Plan:
+    """With the extra blocks, and the rows that bound their lines."""
+    groups = _groups(terms, first_order.spins)
+    if not groups:
+        return first_order
+    bases = [_basis(variables, high, first_order.spins) for variables, high in groups.items()]
+    blocks = [PlanBlock(MOMENT_MATRIX, homes(variables)[0], basis) for variables, basis in zip(groups, bases)]
+    lines = {line for basis in bases for line in monomials.to_tuples(basis) if len(line) > 1}
+    return _bounded(replace(first_order, blocks=[*first_order.blocks, *blocks]), terms, homes, lines)
+
+
+def _ellipsoids(terms: Terms, wanted: set[int]) -> dict[int, tuple[int, int]]:
+    """For each variable that has one: the shortest constraint that holds it within an ellipsoid, as (kind, number)."""
+    found: dict[int, tuple[int, int]] = {}
+    for kind, stack, index in _quadratics(terms):
+        variables = stack.variables(index)
+        if any(v in wanted and v not in found for v in variables):
+            form = stack.quadratic_form(index, variables)[1:, 1:]
+            if verified.factors(-form) or (stack is terms.equalities and verified.factors(form)):
+                found.update({v: (kind, index) for v in variables if v not in found})
+    return found
+
+
+def _quadratics(terms: Terms) -> list[tuple[int, Stack, int]]:
+    found = []
+    for kind, stack in enumerate(terms[1:]):
+        lengths = np.bincount(stack.owner, minlength=stack.count)
+        chosen = np.flatnonzero((stack.degrees == 2) & (lengths <= _LONGEST_ELLIPSOID))
+        found += [(int(lengths[index]), kind, index) for index in chosen.tolist()]
+    return [(kind, terms[1 + kind], index) for _, kind, index in sorted(found)]
+
+
+def _bounded(plan: Plan, terms: Terms, homes: Homes, lines: set[Monomial]) -> Plan:
+    """With L(g·p²) >= 0 for each line z·p, where g is the ellipsoid of z, and the blocks that hold its moments."""
+    ellipsoids = _ellipsoids(terms, {line[0] for line in lines})
+    pairs = sorted({(*ellipsoids[line[0]], line[1:]) for line in lines if line[0] in ellipsoids})
+    holders: dict[Monomial, list[set[Monomial]]] = {}  # the bases in which each line stands
+
+    def hold(basis: set[Monomial]) -> None:
+        for line in basis:
+            holders.setdefault(line, []).append(basis)
+
+    for block in plan.blocks:
+        hold(set(monomials.to_tuples(block.basis)))
+    blocks, added = list(plan.blocks), ([], [])  # type: list[PlanBlock], tuple[list[Multiples], list[Multiples]]
+    for kind, index, parent in pairs:
+        factor = monomials.to_rows([parent], len(parent))
+        added[kind].append(Multiples(np.array([index]), np.repeat(factor, 1 + kind, axis=1)))
+        for part in _connected(terms[1 + kind][index][0]):
+            basis = monomials.reduced(monomials.products(factor[0], part), plan.spins)
+            own = set(monomials.to_tuples(basis))
+            if not any(own <= other for other in holders.get(max(own, key=len), ())):
+                blocks.append(PlanBlock(MOMENT_MATRIX, homes(parent)[0], basis))
+                hold(own)
+    rows, multiples = (Multiples.joined([old, *new]) for old, new in zip((plan.rows, plan.multiples), added))
+    return replace(plan, blocks=blocks, rows=rows, multiples=multiples)
+
+
+def _connected(quadratic: np.ndarray) -> list[np.ndarray]:
+    """Bases of degree at most 1, one of which holds each term of a quadratic as a product of two lines."""
+    labels, pairs = np.unique(np.append(0, monomials.resized(quadratic, 2)), return_inverse=True)
+    graph = chordal.graph_of(len(labels), pairs[1:].reshape(-1, 2).tolist())
+    return [labels[part][:, None] for part in chordal.cliques(graph)]

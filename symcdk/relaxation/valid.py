@@ -1,0 +1,98 @@
+"""Valid cuts as exact polynomials in the user's units, each with the reason that it holds."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import product
+
+import sympy as sp
+
+from ..algebra import decimals, monomials
+from ..algebra.frame import Frame
+from ..algebra.polynomial import Monomial, Polynomial
+from ..algebra.symbolic import to_expression
+from ..model.facts import linear
+from ..model.problem import Row
+from ..model.system import System
+from .cuts import SIGNS, Cuts, Ground
+
+_DIGITS = 5  # of a derived bound, counted from the width of its interval
+_WORTH_STATING = 0.01  # the share of a stated interval that a derived bound must remove
+_RESOLVED = 1e-6  # an interval narrower than this, relative to where it lies, is a point
+
+Product = tuple[Polynomial, ...]
+
+
+@dataclass(frozen=True)
+class ValidCut:
+    """polynomial >= 0. It is a positive multiple of the sum of `products`, whose factors are constraints, bounds or
+    secants. A derived bound has none."""
+
+    polynomial: Polynomial
+    products: Sequence[Product] = ()
+
+
+def relations(cuts: Sequence[ValidCut], variables: Sequence[sp.Expr]) -> tuple[sp.Rel, ...]:
+    """A single product stays one."""
+    factors = (cut.products[0] if len(cut.products) == 1 else [cut.polynomial] for cut in cuts)
+    return tuple(sp.Ge(sp.Mul(*(to_expression(p, variables) for p in own)), 0, evaluate=False) for own in factors)
+
+
+def _product(*factors: Polynomial) -> ValidCut:
+    return ValidCut(math.prod(factors[1:], start=factors[0]), [factors])
+
+
+def with_derived_bounds(system: System) -> tuple[System, list[ValidCut]]:
+    """The system that also states the bounds which its constraints imply, rounded outward to short numbers."""
+    near, facts, cuts = system.near, system.facts, []
+    for i in range(system.count) if not system.empty else ():
+        ends = [near.outer(i, side[i]) if math.isfinite(side[i]) else None for side in near.snug]
+        known = [abs(end) for end in ends if end is not None]
+        width = system.frame.radius[i] if ends[0] is None or ends[1] is None else ends[1] - ends[0]
+        if i in facts.two_valued or width <= _RESOLVED * max([*known, system.frame.radius[i]]):
+            continue
+        step, box = Fraction(1) if i in facts.integers else decimals.step(width, _DIGITS), system.stated_box[i]
+        least = _WORTH_STATING * (box[1] - box[0] if box else width)
+        for sign, end, stated in zip((1, -1), ends, (facts.lower[i], facts.upper[i])):
+            if end is not None and (stated is None or sign * (end - stated) > least):
+                cuts.append(ValidCut(linear(i, sign * math.floor(sign * end / step) * step) * sign))
+    return system.with_rows([Row(cut.polynomial, False) for cut in cuts]), cuts
+
+
+def exactly(cuts: Cuts, ground: Ground, system: System, frame: Frame) -> list[ValidCut]:
+    """The cuts of a ground that was made from the system's inequalities and stated bounds, in this frame."""
+    facts, lines = system.facts, monomials.to_tuples(ground.lines.rows)
+
+    def factor(number: int) -> Polynomial:
+        if number < ground.constraints:
+            return facts.inequalities[number]
+        upper, variable = divmod(number - ground.constraints, system.count)
+        end = (facts.upper if upper else facts.lower)[variable]
+        assert end is not None
+        return linear(variable, end) * (1 - 2 * upper)
+
+    def signed(line: Monomial, sign: int) -> Iterator[Product]:
+        """Products of bounds that add up to a multiple of 1 + sign·line."""
+        for signs in product((1, -1), repeat=len(line)):
+            if math.prod(signs) == sign:
+                yield tuple(factor(ground.constraints + (s < 0) * system.count + v) for v, s in zip(line, signs))
+
+    def triangle(i: int, j: int, k: int, row: int) -> ValidCut:
+        # 1 + ab + ac + bc is half of (1 + a)(1 + b)(1 + c) + (1 - a)(1 - b)(1 - c), and a may be 1.
+        (a, b, c), signs = (lines[i], lines[j], lines[k]), [int(sign) for sign in SIGNS[row]]
+        products = [
+            first + second + third
+            for s in (1, -1)
+            for first, second, third in product(signed(a, s), signed(b, s * signs[0]), signed(c, s * signs[1]))
+        ]
+        if len(products) == 1:
+            return _product(*products[0])
+        terms = [((), 1), *zip((tuple(sorted(m)) for m in (a + b, a + c, b + c)), signs)]
+        return ValidCut(frame.inverse.substitute(Polynomial.from_terms(terms)).primitive(), products)
+
+    return [
+        *(triangle(*entry) for entry in cuts.triangles.tolist()),
+        *(_product(factor(a), factor(b)) for a, b in cuts.products.tolist()),
+        *(_product(linear(i, k) * linear(i, k + 1)) for i, k in cuts.secants.tolist()),
+    ]
