@@ -111,7 +111,7 @@ def _scaled(system: System, scheme: Scheme, limit: float, derived: list[valid.Va
     inequalities, equalities = [*facts.inequalities, *facts.bounds, *secants], [*facts.equalities, *lattice]
     fits = limits.check_scheme(scheme, inequalities, equalities, limit)
     frame = _unshifted(system) if scheme.splits_by_terms else system.frame
-    scaled = Scaled(system, scheme, frame, inequalities, equalities, limit, valid_cuts=derived)
+    scaled = Scaled(system, scheme, frame, inequalities, equalities, limit, not scheme.minimal, derived)
     if not fits:
         limits.check_compiled(scaled)
     return scaled

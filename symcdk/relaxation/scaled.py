@@ -32,7 +32,7 @@ from .reduction import Reducible
 from .scheme import Scheme
 from .valid import ValidCut
 
-_ZOOMS = 2
+_ZOOMS, _COSTLY = 2, 2.0  # without patience, a solve of so many seconds is not repeated for its last digits
 _SPREADS = 3  # a fitted frame reaches so many standard deviations from the mean,
 _MOST_ZOOM = 1e3  # but changes no moment's scale by much more than this
 _FITTING = 0.2, 10  # a frame stays while the moments fill between these shares of it
@@ -46,7 +46,7 @@ class Scaled:
     inequalities: Sequence[Polynomial]  # in the user's units
     equalities: Sequence[Polynomial]
     memory_limit: float
-    patient: bool = True  # whether a slow solver is worth a second try
+    patient: bool = True  # whether a slow solver is worth a second try; not where speed chose the scheme
     valid_cuts: Sequence[ValidCut] = ()  # those among its inequalities and bounds that the user did not state
 
     @cached_property
@@ -216,6 +216,8 @@ class Scaled:
             best = max(best, self.solve(self.plain, solver, deadline), key=lambda found: found.merit)
         for attempt in range(_ZOOMS + 1):
             if best.sharp or deadline.passed or best.status in ("infeasible", "unbounded"):
+                break
+            if not self.patient and best.error <= tol.USABLE_GAP and self.cost.seconds > _COSTLY:
                 break
             if frame := best.fitted_frame() if attempt else self.system.natural_frame:
                 scaled = replace(self, frame=frame)

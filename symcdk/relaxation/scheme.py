@@ -73,7 +73,8 @@ class Scheme:
         multiples = Multiples.joined([self._multiples(terms.equalities, j) for j in range(terms.equalities.count)])
         plan = Plan(count, blocks, Multiples.plain(np.flatnonzero(half <= 0)), multiples, self.spins)
         if self.term_steps:
-            return splitting.by_terms(plan, terms, self.term_steps, self.closure)
+            plan = splitting.by_terms(plan, terms, self.term_steps, self.closure)
+            return splitting.without_repeats(plan) if self.automatic else plan
         return splitting.by_symmetry(plan, terms) if self.symmetry else plan
 
     def _multiples(self, equalities: Stack, index: int) -> Multiples:

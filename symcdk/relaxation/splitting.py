@@ -130,3 +130,16 @@ def _with_first_order(block: PlanBlock, pieces: list[list[int]]) -> list[list[in
     if block.inequality != MOMENT_MATRIX or any(lines[: len(first)] == first for lines in pieces):
         return pieces
     return [first, *(lines for lines in pieces if lines[-1] >= len(first))]
+
+
+def without_repeats(plan: Plan) -> Plan:
+    """Without the blocks that lie inside another, as many do where cliques overlap."""
+    lines = [{(block.inequality, line) for line in monomials.to_tuples(block.basis)} for block in plan.blocks]
+    holders: dict[tuple[int, tuple[int, ...]], list[int]] = {}
+    kept = []
+    for number in sorted(range(len(lines)), key=lambda k: -len(lines[k])):
+        if not any(lines[number] <= lines[k] for k in min((holders.get(line, []) for line in lines[number]), key=len)):
+            kept.append(number)
+            for line in lines[number]:
+                holders.setdefault(line, []).append(number)
+    return replace(plan, blocks=[plan.blocks[number] for number in sorted(kept)])

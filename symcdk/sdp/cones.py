@@ -1,9 +1,9 @@
-"""Linear algebra on the flat vector of the small form: semidefinite blocks, then nonnegative slacks."""
+"""Linear algebra on the flat vector of the standard form: semidefinite blocks, then nonnegative slacks."""
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .small_form import Group, SmallForm
+from .form import Group, Form
 
 # Steps are tried from this list, by factoring: a few Cholesky attempts cost far less than one eigenvalue.
 _STEPS = (1.0, 0.93, 0.85, 0.76, 0.66, 0.55, 0.44, 0.33, 0.22, 0.12, 0.05, 0.02, 0.005, 1e-3, 1e-4)
@@ -15,7 +15,7 @@ class Point:
 
     __slots__ = ("flat", "matrices", "slacks")
 
-    def __init__(self, form: SmallForm) -> None:
+    def __init__(self, form: Form) -> None:
         self.flat = np.zeros(len(form.c))
         self.matrices = [group.view(self.flat) for group in form.groups]
         self.slacks = self.flat[form.matrix_length :]

@@ -1,4 +1,4 @@
-"""The built-in solver for first-order relaxations: an interior-point method on the small form.
+"""The builtin solver: an interior-point method on the small form or the Gram form of a program.
 
 It is an infeasible primal-dual method with the HKM direction and Mehrotra's predictor and corrector. With W = Z⁻¹ and
 the dual residual R = C - Z - Aᵀλ, a step toward the target T (0, then σμI - ΔX·ΔZ) solves
@@ -8,6 +8,7 @@ the dual residual R = C - Z - Aᵀλ, a step toward the target T (0, then σμI 
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,13 +16,18 @@ import numpy as np
 from .. import _tolerances as tol
 from .._deadline import NEVER, Deadline
 from . import cones
+from .cholesky import Solve
 from .cones import Point
+from .form import Form
+from .gram_form import GramForm
 from .program import Answer, Guess, Program
-from .schur import SLAB, Schur, Solve
+from .schur import SLAB, Schur
 from .small_form import SmallForm
 from .threads import threads_for
 
-_MOST_ITERATIONS = 100
+_MOST_ITERATIONS, _REFINEMENTS = 100, 8
+_FILL = 2  # what the rows that join blocks add to the work on each
+_DUAL_ROUNDING = 1e-14  # of the sum of the multipliers: what the check will charge for large ones
 _FLOPS, _MOVES = 2e10, 1e8  # in a second: of a matrix product, and of entries gathered
 
 
@@ -47,7 +53,7 @@ def _sparse_cost(program: Program) -> Cost:
         np.maximum.at(last, part.row, home[part.column])
         rows += np.bincount(last, minlength=len(sizes))
     flops, moves = np.sum(rows**3 + 40.0 * sizes**3), np.sum(10 * rows**2 + 20.0 * sizes**2)
-    return Cost(float(flops / _FLOPS + moves / _MOVES), memory(sizes.tolist(), rows.tolist()))
+    return Cost(_FILL * float(flops / _FLOPS + moves / _MOVES), _FILL * memory(sizes.tolist(), rows.tolist()))
 
 
 def cost(program: Program) -> Cost:
@@ -80,12 +86,18 @@ def solve(
     with threads_for(largest), np.errstate(all="ignore"):
         method = _Method(form)
         if program.guess is not None:
-            method.start_near(program.guess)
+            method.start_near(form.iterate(program.guess.y), program.guess)
         return method.run(deadline, target, cutoff)
 
 
+def solve_by_grams(program: Program, deadline: Deadline) -> Answer:
+    """The program must have no equalities."""
+    with threads_for(0), np.errstate(all="ignore"):
+        return _Method(GramForm(program)).run(deadline, tol.SOLVER_TARGET, math.inf)
+
+
 class _Method:
-    def __init__(self, form: SmallForm) -> None:
+    def __init__(self, form: Form) -> None:
         self.form, self.schur = form, Schur(form)
         self.apply: Any
         self.adjoint: Any
@@ -101,12 +113,12 @@ class _Method:
         self.cost_size = 1 + math.sqrt(form.c @ form.c)
         self.x.flat[:] = self.identity.flat / 2
         self.z.flat[:] = self.identity.flat * (1 + 0.5 * self.cost_size / math.sqrt(self.order - form.slacks))
-        self.dual_feasible = self.refine = False
+        self.dual_feasible, self.refine, self.allowed_miss = False, False, 0.0
 
-    def start_near(self, guess: Guess) -> None:
+    def start_near(self, iterate: np.ndarray, guess: Guess) -> None:
         """A blend of the guess with the identity, and the Z that centers it (Skajaa, Andersen and Ye)."""
         x, z = self.left, self.right
-        x.flat[:] = (1 - guess.blend) * self.form.iterate(guess.y) + guess.blend * self.x.flat
+        x.flat[:] = (1 - guess.blend) * iterate + guess.blend * self.x.flat
         try:
             cones.invert(x, z)
         except np.linalg.LinAlgError:
@@ -116,8 +128,8 @@ class _Method:
 
     def run(self, deadline: Deadline, target: float, cutoff: float) -> Answer:
         form, x, z = self.form, self.x.flat, self.z.flat
-        best, best_error, waited = (x.copy(), self.multipliers, z.copy()), math.inf, 0
-        claim, remark = "failed", "too many iterations"
+        best_x, best_dual, best_error, highest, waited = x.copy(), (self.multipliers, z.copy()), math.inf, -math.inf, 0
+        claim, remark, self.allowed_miss = "failed", "too many iterations", target / 100
         for _ in range(_MOST_ITERATIONS):
             primal, dual = float(form.c @ x) + form.offset, float(form.b @ self.multipliers) + form.offset
             primal_miss, dual_miss = float(np.abs(self.apply @ x - form.b).max()), 0.0
@@ -129,29 +141,34 @@ class _Method:
             waited += 1
             if error < best_error:
                 waited = 0 if error < 0.8 * best_error else waited
-                best, best_error = (x.copy(), self.multipliers, z.copy()), error
+                best_x, best_error = x.copy(), error
+            # A feasible dual gives a bound whatever X is, and may go on rising after X has stalled.
+            worth = dual - _DUAL_ROUNDING * np.abs(self.multipliers).sum() if self.dual_feasible else -math.inf
+            if worth > highest or (error == best_error and highest == -math.inf):
+                best_dual, highest = (self.multipliers, z.copy()), worth
             if error <= target:
                 claim, remark = "solved", ""
                 break
             if dual - 2 * dual_miss > cutoff or dual > 1e9 * (self.cost_size + dual_miss):
-                return Answer("infeasible", form.primal(x), form.dual(self.multipliers, z))
+                return form.answer("infeasible", x, self.multipliers, z)
             if primal < -tol.DIVERGED * self.cost_size and primal_miss < -1e-8 * primal:
-                return Answer("unbounded", form.primal(x))
-            if not math.isfinite(error) or waited > (0 if best_error < 1e-7 else 5 if best_error < 1e-4 else 25):
+                return form.answer("unbounded", x, self.multipliers, z)
+            is_close = best_error < 1e-4 or (self.dual_feasible and gap < 1e-3 * best_error < 1e-5)
+            if not math.isfinite(error) or waited > (0 if best_error < 1e-7 else 5 if is_close else 25):
                 remark = "no more progress"
                 break
             if deadline.passed:
                 remark = "the time limit"
                 break
             try:
-                self.refine = error < 1e-3  # until then the Schur system is well conditioned
+                self.refine = error < 1e-3 or len(form.groups) > 1  # one block is well conditioned until then
                 self._iterate(gap)
             except np.linalg.LinAlgError as trouble:
                 remark = str(trouble)
                 break
         if best_error > 1e-3 and form.b @ self.multipliers > 1e3 * self.cost_size:
-            return Answer("infeasible", None, form.dual(self.multipliers, z))
-        return Answer(claim, form.primal(best[0]), form.dual(*best[1:]), remark)
+            return replace(form.answer("infeasible", x, self.multipliers, z), y=None)
+        return form.answer(claim, best_x, *best_dual, remark)
 
     def _iterate(self, gap: float) -> None:
         x, z, dx, dz = self.x, self.z, self.dx, self.dz
@@ -193,19 +210,39 @@ class _Method:
             cones.multiply(left, w, right)
             demand = demand + self.apply @ right.flat
         change = solve(demand)
-        for refined in (False, True):
-            np.negative(self.adjoint @ change, out=self.dz.flat)
-            if not self.dual_feasible:
-                self.dz.flat += self.residual.flat
-            cones.multiply(x, self.dz, left)
-            np.subtract(0.0 if aim is None else aim.flat, left.flat, out=left.flat)
-            cones.multiply(left, w, right)
-            if aim is None or refined or not self.refine:
-                break
-            miss = self.form.b - self.apply @ right.flat  # what an ill-conditioned Schur system has lost
-            if miss @ miss < 1e-20:
-                break
-            change = change + solve(miss)
+        np.negative(self.adjoint @ change, out=self.dz.flat)
+        if not self.dual_feasible:
+            self.dz.flat += self.residual.flat
+        cones.multiply(x, self.dz, left)
+        np.subtract(0.0 if aim is None else aim.flat, left.flat, out=left.flat)
+        cones.multiply(left, w, right)
         cones.symmetrize(right, self.dx)
+        if aim is not None and self.refine:
+            change = self._refined(solve, change)
         self.dx.flat -= x.flat
+        return change
+
+    def _refined(self, solve: Solve, change: np.ndarray) -> np.ndarray:
+        """Wins back what an ill-conditioned Schur system has lost, by conjugate gradients. `dx` holds X + ΔX."""
+        dx, dz, left, right = self.dx.flat, self.dz.flat, self.left, self.right
+        miss = self.form.b - self.apply @ dx
+        if (least := np.abs(miss).max()) < self.allowed_miss:
+            return change
+        best, direction, last = (change, dx.copy(), dz.copy()), np.zeros(len(miss)), 1.0
+        for _ in range(_REFINEMENTS):
+            guess = solve(miss)
+            direction, last = guess + (size := miss @ guess) / last * direction, size
+            right.flat[:] = turn = self.adjoint @ direction
+            cones.multiply(self.x, right, left)
+            cones.multiply(left, self.w, right)
+            cones.symmetrize(right, left)
+            step = size / (direction @ (image := self.apply @ left.flat))
+            change, miss = change + step * direction, miss - step * image
+            dx += step * left.flat
+            dz -= step * turn
+            if (error := np.abs(miss).max()) < self.allowed_miss:
+                return change
+            if error < least:
+                least, best = error, (change, dx.copy(), dz.copy())
+        change, dx[:], dz[:] = best
         return change

@@ -1,22 +1,18 @@
-"""The Schur system of the small form: M[i, j] = <Aᵢ, X·Aⱼ·W>, summed over the blocks."""
+"""The Schur system of the standard form: M[i, j] = <Aᵢ, X·Aⱼ·W>, summed over the blocks."""
 
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
-from .small_form import Group, SmallForm
+from .cholesky import Solve, SparseCholesky, dense_cholesky
+from .form import Group, Form
 
-Solve = Callable[[np.ndarray], np.ndarray]
 _BATCHED_SIZE = 16  # many blocks up to this size are handled in one array, with dense rows
 SLAB = 3000  # entries whose Schur columns are held at once, which bounds the memory
 _CHUNK = 16_000  # numbers in a working array that stays in the processor's cache
-_DENSE_SYSTEM = 400  # rows; a larger system is factored sparsely if it is sparse
-_BAND_FILL = 6  # a band may hold this many times the entries of the sparse system
+_DENSE_SYSTEM, _SPARSE_SHARE = 400, 0.15  # a system with more rows, and less of its entries, is factored sparsely
+_SLOW_SYSTEM = 2000  # rows; from here it pays to count the entries that blocks share
 _PROBE_SIZE = 48  # from this block size, dense rows are searched for low rank
-_REGULARIZATION = (0.0, 1e-14, 1e-12, 1e-9, 1e-6)  # added to a unit diagonal in turn, until it factors
 
 
 class _Batch:
@@ -133,7 +129,7 @@ def _low_rank(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
 
 
 class Schur:
-    def __init__(self, form: SmallForm) -> None:
+    def __init__(self, form: Form) -> None:
         self._count, self._slacks = form.count, form.slacks
         self._parts: list[_Batch | _Single] = []
         entries = form.row, form.place, form.mirror, form.value
@@ -172,66 +168,29 @@ class Schur:
 
     def _plan_assembly(self) -> None:
         """Where each number of the parts, and of the slacks' diagonal, is added."""
-        m, keys = self._count, []
+        m, pairs = self._count, []
         for part in self._parts:
             i, j = part.rows[..., :, None], part.rows[..., None, :]
-            keys.append(np.where((i < 0) | (j < 0), 0, i * m + j).ravel())  # padding holds zeros
-        self._target = np.concatenate([*keys, np.arange(self._slacks) * (m + 1)])
-        self._pattern: tuple[np.ndarray, np.ndarray] | None = None
-        self._band: tuple[np.ndarray, np.ndarray, np.ndarray, int] | None = None
-        if m > _DENSE_SYSTEM and len(self._target) < 0.15 * m * m:
-            entries, target = np.unique(np.append(self._target, np.arange(m) * (m + 1)), return_inverse=True)
-            self._target, self._diagonal = target[:-m], target[-m:]
-            self._pattern = entries % m, np.searchsorted(entries, np.arange(m + 1) * m)
-            self._plan_band(entries)
-
-    def _plan_band(self, entries: np.ndarray) -> None:
-        """A chain of cliques gives a narrow band, which LAPACK factors faster than a general sparse code can."""
-        from scipy.sparse import csr_matrix
-        from scipy.sparse.csgraph import reverse_cuthill_mckee
-
-        m = self._count
-        i, j = np.divmod(entries, m)
-        order = reverse_cuthill_mckee(csr_matrix((np.ones(len(i), dtype=bool), (i, j))), symmetric_mode=True)
-        rank = np.argsort(order)
-        below = np.flatnonzero(rank[i] >= rank[j])
-        offset = (rank[i] - rank[j])[below]
-        if m * (width := int(offset.max()) + 1) <= _BAND_FILL * len(below):
-            self._band = order, below, rank[j][below] * width + offset, width
+            pairs.append(np.where((i < 0) | (j < 0), 0, i * m + j).ravel())  # padding holds zeros
+        self._target = np.concatenate([*pairs, np.arange(self._slacks) * (m + 1)])
+        self._sparse: SparseCholesky | None = None
+        if m > _DENSE_SYSTEM and len(self._target) < m * m * (_SPARSE_SHARE if m < _SLOW_SYSTEM else 1):
+            self._lower = self._target % m >= self._target // m
+            keys = np.append(self._target[self._lower], np.arange(m) * (m + 1))
+            entries, target = np.unique(keys, return_inverse=True)
+            if 2 * len(entries) < _SPARSE_SHARE * m * m:
+                self._target, self._sparse = target[:-m], SparseCholesky(entries % m, entries // m)
 
     def factor(self, x: np.ndarray, w: np.ndarray, slack_ratio: np.ndarray) -> Solve:
         """Raises `LinAlgError` if the system is singular beyond repair."""
         if self._whole:
             matrix, rows = self._parts[0](x, w), self._parts[0].rows
             matrix[self._position, self._position] += slack_ratio
-            return _permuted(_dense_solver(matrix), rows)
+            return _permuted(dense_cholesky(matrix), rows)
         numbers = np.concatenate([*(part(x, w).ravel() for part in self._parts), slack_ratio])
-        if self._pattern is None:
-            return _dense_solver(np.bincount(self._target, numbers, self._count**2).reshape(self._count, -1))
-        return self._sparse_solver(np.bincount(self._target, numbers, len(self._pattern[0])))
-
-    def _sparse_solver(self, data: np.ndarray) -> Solve:
-        from scipy.sparse import csc_array
-        from scipy.sparse.linalg import splu
-
-        assert self._pattern
-        diagonal = data[self._diagonal]
-        for shift in _REGULARIZATION[1:]:
-            data[self._diagonal] = diagonal * (1 + shift) + shift * (diagonal == 0)
-            if self._band:
-                order, below, places, width = self._band
-                band = np.zeros((self._count, width))
-                band.ravel()[places] = data[below]
-                factor, failed = lapack.dpbtrf(band.T, lower=1, overwrite_ab=1)
-                if failed:
-                    continue
-                return _permuted(partial(_band_solve, factor), order)
-            matrix = csc_array((data, *self._pattern), shape=(self._count,) * 2)
-            try:
-                return splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True}).solve
-            except RuntimeError:
-                continue
-        raise np.linalg.LinAlgError("the Schur system is singular")
+        if self._sparse is None:
+            return dense_cholesky(np.bincount(self._target, numbers, self._count**2).reshape(self._count, -1))
+        return self._sparse(np.bincount(self._target, numbers[self._lower], self._sparse.length))
 
 
 def _permuted(solve: Solve, order: np.ndarray) -> Solve:
@@ -241,21 +200,3 @@ def _permuted(solve: Solve, order: np.ndarray) -> Solve:
         return result
 
     return solve_in_order
-
-
-def _band_solve(factor: np.ndarray, right: np.ndarray) -> np.ndarray:
-    return lapack.dpbtrs(factor, right, lower=1)[0]
-
-
-def _dense_solver(matrix: np.ndarray) -> Solve:
-    factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
-    if failed:
-        diagonal = matrix.diagonal().copy()
-        for shift in _REGULARIZATION[1:]:
-            np.fill_diagonal(matrix, np.abs(diagonal) * (1 + shift) + shift * (diagonal <= 0))
-            factor, failed = lapack.dpotrf(matrix.T, lower=1, clean=0)
-            if not failed:
-                break
-        else:
-            raise np.linalg.LinAlgError("the Schur system is singular")
-    return lambda right: lapack.dpotrs(factor, right, lower=1)[0]

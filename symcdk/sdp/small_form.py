@@ -1,46 +1,15 @@
 """The small form of a first-order relaxation.
 
-Each block becomes a free matrix X ⪰ 0, and each unknown the first entry that holds it:
-
-    minimize <C, X>   subject to   <Aᵢ, X> - slackᵢ = bᵢ,   slack >= 0.
-
-There is one row for each constraint, and one for each entry that repeats an unknown (where cliques overlap), so a
-box in n variables has n + 1 rows, against n²/2 unknowns. All blocks and the slacks lie in one flat vector.
+Each block becomes a free matrix X ⪰ 0, and each unknown the first entry that holds it. There is one row for each
+constraint, and one for each entry that repeats an unknown (where cliques overlap), so a box in n variables has n + 1
+rows, against n²/2 unknowns.
 """
-
-from __future__ import annotations
-
-from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
-from .program import Dual, Program, Rows
+from .form import Form, triangle
+from .program import Answer, Dual, Program, Rows
 from .pruning import independent
-
-
-@dataclass(frozen=True)
-class Group:
-    """Blocks of one size, side by side in the flat vector."""
-
-    start: int
-    count: int
-    size: int
-
-    @property
-    def stop(self) -> int:
-        return self.start + self.count * self.size**2
-
-    def view(self, flat: np.ndarray) -> np.ndarray:
-        matrices = flat[self.start : self.stop]
-        return matrices.reshape(-1, self.size, self.size) if self.count > 1 else matrices.reshape(self.size, self.size)
-
-
-@lru_cache(maxsize=64)
-def _triangle(size: int) -> tuple[np.ndarray, np.ndarray]:
-    """The flat places of the upper triangle, and of its mirror image."""
-    i, j = np.triu_indices(size)
-    return i * size + j, j * size + i
 
 
 def fits(program: Program) -> bool:
@@ -53,13 +22,13 @@ def fits(program: Program) -> bool:
     return not np.any((program.used | (program.cost != 0)) & ~held) and bool(held[0])
 
 
-class SmallForm:
+class SmallForm(Form):
     def __init__(self, program: Program) -> None:
         self._program = program
-        self._lay_out()
+        super().__init__([block.size for block in program.blocks])
         blocks, inequalities, equalities = program.blocks, program.inequalities, program.equalities
-        triangles = [_triangle(block.size) for block in blocks]
-        upper, mirror = (np.concatenate([t[k] + start for t, start in zip(triangles, self._starts)]) for k in (0, 1))
+        triangles = [triangle(block.size) for block in blocks]
+        upper, mirror = (np.concatenate([t[k] + start for t, start in zip(triangles, self.starts)]) for k in (0, 1))
         unknown = np.concatenate([block.index.ravel()[t[0]] for block, t in zip(blocks, triangles)])
         self._home = np.zeros(len(program.cost), dtype=np.int64)
         self._home[unknown[::-1]] = np.arange(len(unknown))[::-1]
@@ -89,7 +58,6 @@ class SmallForm:
         self.slacks, self.count = inequalities.count, rows.count
         self.b = -np.bincount(stated.row[constant], stated.value[constant], rows.count).astype(float)
         self.b[stated.count : stated.count + len(ones)] = 1.0
-        # Row i has `value` on the entry at the flat place `place`, half of it there and half at `mirror`.
         self.row, self.place, self.mirror, self.value = rows.row, upper[rows.column], mirror[rows.column], rows.value
         self.c = np.zeros(self.matrix_length + self.slacks)
         self.c[upper[self._home[1:]]] = half = program.cost[1:] / 2
@@ -98,7 +66,7 @@ class SmallForm:
 
         # Where B·v = 0 is forced, B has no interior but B + v·vᵀ has, and is semidefinite exactly when B is.
         self._shift: np.ndarray | None = None
-        for block, start in zip(blocks, self._starts):
+        for block, start in zip(blocks, self.starts):
             if block.kernel is not None:
                 self._shift = np.zeros(len(self.c)) if self._shift is None else self._shift
                 self._shift[start : start + block.size**2] = (block.kernel @ block.kernel.T).ravel()
@@ -106,50 +74,26 @@ class SmallForm:
             self.b += np.bincount(self.row, self.value * self._shift[self.place], self.count)
             self.offset -= float(self.c @ self._shift)
 
-    def _lay_out(self) -> None:
-        blocks = self._program.blocks
-        by_size: dict[int, list[int]] = {}
-        for position, block in enumerate(blocks):
-            by_size.setdefault(block.size, []).append(position)
-        self.groups: list[Group] = []
-        self._starts, self.matrix_length = [0] * len(blocks), 0
-        for size, members in by_size.items():
-            self.groups.append(Group(self.matrix_length, len(members), size))
-            for position in members:
-                self._starts[position] = self.matrix_length
-                self.matrix_length += size * size
-
-    def operator(self) -> tuple[object, object]:
-        """The rows as a matrix on flat vectors, and its transpose: dense while that is faster."""
-        slack, length = np.arange(self.slacks), len(self.c)
-        row = np.concatenate([self.row, self.row, slack])
-        column = np.concatenate([self.place, self.mirror, self.matrix_length + slack])
-        value = np.concatenate([self.value / 2, self.value / 2, np.full(self.slacks, -1.0)])
-        if self.count * length <= max(40_000, 5 * len(value)):
-            matrix = np.bincount(row * length + column, value, self.count * length).reshape(self.count, length)
-            return matrix, matrix.T
-        from scipy.sparse import csr_array
-
-        sparse = csr_array((value, (row, column)), shape=(self.count, length))
-        return sparse, sparse.T
-
     def iterate(self, y: np.ndarray) -> np.ndarray:
         """The flat vector of some moments, with no negative slack."""
         program, y = self._program, np.nan_to_num(y)
         x = np.zeros(len(self.c)) if self._shift is None else self._shift.copy()
-        for block, start in zip(program.blocks, self._starts):
+        for block, start in zip(program.blocks, self.starts):
             x[start : start + block.size**2] += y[block.index].ravel()
         x[self.matrix_length :] = np.maximum(program.inequalities(y), 0.0)
         return x
 
-    def primal(self, x: np.ndarray) -> np.ndarray:
+    def answer(self, claim: str, x: np.ndarray, multipliers: np.ndarray, z: np.ndarray, remark: str = "") -> Answer:
+        return Answer(claim, self._moments(x), None if claim == "unbounded" else self._dual(multipliers, z), remark)
+
+    def _moments(self, x: np.ndarray) -> np.ndarray:
         y = (x if self._shift is None else x - self._shift)[self._upper[self._home]]
         y[~self._program.used] = np.nan
         y[0] = 1.0
         return y
 
-    def dual(self, multipliers: np.ndarray, z: np.ndarray) -> Dual:
-        blocks = [z[s : s + b.size**2].reshape(b.size, b.size) for b, s in zip(self._program.blocks, self._starts)]
+    def _dual(self, multipliers: np.ndarray, z: np.ndarray) -> Dual:
+        blocks = [z[s : s + b.size**2].reshape(b.size, b.size) for b, s in zip(self._program.blocks, self.starts)]
         equalities = np.zeros(len(self._kept))
         equalities[self._kept] = multipliers[self.slacks : self.slacks + self._kept.sum()]
         return Dual(blocks, z[self.matrix_length :], equalities)

@@ -21,8 +21,12 @@ NAMES = ("auto", "builtin", "mosek", "qics", "cvxopt", "clarabel", "scs")
 _QICS_START = 2.0  # seconds to load and compile; always counted, so that the choice does not depend on earlier calls
 _QICS_COMPILE = 4.0  # seconds, on a slow day
 _ITERATIONS = 8  # an interior-point method's set-up and first iteration take about this share of its time
-_BUILTIN_ITERATIONS, _BUILTIN_OVERHEAD = 15, 3e-4  # of a usual solve; the seconds that the smallest takes
+_BUILTIN_ITERATIONS = 15, 30  # of a usual solve, on one block and on several
+_BUILTIN_OVERHEAD = 3e-4  # the seconds that the smallest iteration takes
 _RETRY_SECONDS = 20.0  # a slower solver gets a second try only if it should take less than this, or ten times the first
+_QUICK_SECONDS, _FAIR = 1.0, 1e-3  # without patience, only so quick a solver may better an answer with this error
+# So many blocks, with each unknown in so many entries, fill Clarabel's factors, and not those of the Gram form.
+_CROWD = 200, 3.0
 _SPLITTING_ITERATIONS = 400, 5000  # SCS rarely converges in fewer than the first, or at all after the second
 _SPLITTING_SECONDS = 40.0  # its moments are replaced by an interior-point solve when asked for, which must stay short
 NOTHING = Verdict(-math.inf, -math.inf, math.nan, None, None)
@@ -34,11 +38,15 @@ def costs(unknowns: int, sizes: Sequence[int], equalities: int = 0) -> dict[str,
     triangles, area = k * (k + 1) / 2, float(np.sum(k**2))
     dense = 8 * (3 * m * m + 2 * m * equalities) + 200 * area
     clarabel = float(np.sum(1e-3 + 4e-7 * triangles**2 + 3.5e-10 * triangles**3))
-    return {
+    found = {
         "clarabel": Cost(clarabel, 70 * float(np.sum(triangles**2))),
         "cvxopt": Cost(0.05 + 1e-5 * m * len(k) + 1.5e-9 * m * m * area, dense + 16 * m * area),
         "qics": Cost(_QICS_START + len(k) * (5e-3 + 3e-8 * m * m) + 3e-10 * m**3, dense),
     }
+    if len(k) > _CROWD[0] and (sharing := float(triangles.sum()) / m) > _CROWD[1] and not equalities:
+        found["builtin"] = found["clarabel"]
+        found["clarabel"] = found["clarabel"]._replace(seconds=clarabel * sharing)
+    return found
 
 
 def check_name(solver: str, first_order: bool) -> str:
@@ -58,7 +66,7 @@ def estimate(program: Program, first_order: bool, memory_limit: float) -> Cost:
     """Of the quickest interior-point solver that fits, or else of the smallest."""
     if first_order and small_form.fits(program):
         seconds, memory = interior.cost(program)
-        return Cost(_BUILTIN_ITERATIONS * (seconds + _BUILTIN_OVERHEAD), memory)
+        return Cost(_BUILTIN_ITERATIONS[len(program.blocks) > 1] * (seconds + _BUILTIN_OVERHEAD), memory)
     options = _estimates(program).values()
     return min((cost for cost in options if cost.memory <= memory_limit), default=min(options, key=lambda c: c.memory))
 
@@ -91,7 +99,7 @@ def _candidates(
     if fitting and not timely:
         deadline.give_up()
     for seconds, name in timely:
-        if seconds <= (max(1.0, 3 * timely[0][0]) if decent() else max(_RETRY_SECONDS, 10 * timely[0][0])):
+        if seconds <= (max(_QUICK_SECONDS, 3 * timely[0][0]) if decent() else max(_RETRY_SECONDS, 10 * timely[0][0])):
             yield name, 0
 
 
@@ -107,11 +115,11 @@ def _without_unknowns(program: Program) -> Answer:
     return Answer("solved", y, Dual(blocks, *misses))
 
 
-def _run(name: str, program: Program, deadline: Deadline, iterations: int) -> Answer:
+def _run(name: str, program: Program, deadline: Deadline, iterations: int, small: bool) -> Answer:
     if program.used.sum() == 1:
         return _without_unknowns(program)
     if name == "builtin":
-        return interior.solve(program, deadline)
+        return interior.solve(program, deadline) if small else interior.solve_by_grams(program, deadline)
     selection = replace(Selection.everything(program), equalities=independent(program.equalities, len(program.cost)))
     smaller = selection.apply(program)
     try:
@@ -163,6 +171,9 @@ def solve(
         if solver != "builtin":
             selection = reduction()
             smaller = selection.apply(program)
+            fair = best.verdict.error <= _FAIR * (1 + abs(best.verdict.value))
+            if fair and not patient and estimate(smaller, False, memory_limit).seconds > _QUICK_SECONDS:
+                return
             for name, iterations in (
                 _candidates(smaller, memory_limit, bound_only, decent, deadline)
                 if solver == "auto"
@@ -176,11 +187,11 @@ def solve(
         if deadline.passed:
             break
         deadline.note(f"solving with {name}")
-        answer = _run(name, form, deadline, iterations)
+        answer = _run(name, form, deadline, iterations, selection is None)
         verdict = judge(form, answer)
         if selection is not None and verdict.dual is not None:
             verdict = replace(verdict, dual=selection.restore(verdict.dual))
-        allowed = tol.BUILTIN_NOISE if name == "builtin" else tol.OPTIMAL_NOISE
+        allowed = tol.BUILTIN_NOISE if selection is None else tol.OPTIMAL_NOISE
         if verdict.estimate == math.inf or verdict.error <= allowed * (1 + abs(verdict.value)) < math.inf:
             return Outcome(verdict, name)
         remarks.append(f"{name}: {answer.claim}" + (f" ({answer.remark})" if answer.remark else ""))

@@ -11,7 +11,8 @@ _PARALLEL_SIZE = 1200  # below this matrix order, waking threads costs more than
 
 @cache
 def _pools() -> list[Any]:
-    import scipy.linalg  # noqa: F401  (its BLAS must be loaded to be found)
+    import cvxopt  # noqa: F401  (a BLAS must be loaded to be found)
+    import scipy.linalg  # noqa: F401
     from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas").lib_controllers
