@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from .form import Group, Form
+from .form import Form, Group
 
 # Steps are tried from this list, by factoring: a few Cholesky attempts cost far less than one eigenvalue.
 _STEPS = (1.0, 0.93, 0.85, 0.76, 0.66, 0.55, 0.44, 0.33, 0.22, 0.12, 0.05, 0.02, 0.005, 1e-3, 1e-4)

@@ -13,6 +13,8 @@ from .. import _tolerances as tol
 from .._deadline import Deadline
 from .program import Answer, Dual, Program, Rows
 
+_MANY_BLOCKS, _SMALL_BLOCK = 1000, 25
+
 
 class _Conic:
     """Equalities, inequalities, then each block as a triangle, with the entries off the diagonal times √2."""
@@ -56,6 +58,8 @@ def clarabel(program: Program, deadline: Deadline) -> Answer:
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.time_limit, settings.max_threads = False, deadline.remaining, 1
     settings.chordal_decomposition_enable = False  # the blocks are dense, and the duals must keep their shape
+    if len(program.blocks) > _MANY_BLOCKS and max(block.size for block in program.blocks) <= _SMALL_BLOCK:
+        settings.direct_solve_method = "qdldl"  # its factors have no padding, which tells once they outgrow the cache
     settings.max_iter = 130  # on a ray that it does not recognize, it later underflows and prints a panic
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol.SOLVER_TARGET
     try:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .cholesky import Solve, SparseCholesky, dense_cholesky
-from .form import Group, Form
+from .form import Form, Group
 
 _BATCHED_SIZE = 16  # many blocks up to this size are handled in one array, with dense rows
 SLAB = 3000  # entries whose Schur columns are held at once, which bounds the memory
