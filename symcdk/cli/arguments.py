@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 from .._errors import InputError
 from .._version import __version__
 from ..relaxation.planning import SPARSITIES
+from ..relaxation.scheme import MINIMAL
 from ..sdp.solvers import NAMES
 from .outputs import extension
 
@@ -113,9 +114,9 @@ def _number(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.5")
 
 
-def _count(text: str, least: int = 1) -> int:
+def _count(text: str, least: int = 1, other: str = "") -> int:
     if not re.fullmatch(r"[0-9]{1,18}", text) or int(text) < least:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least {least}")
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number of at least {least}{other}")
     return int(text)
 
 
@@ -128,7 +129,13 @@ def _bytes(text: str) -> float:
 
 def _add_relaxation(parser: _Parser, title: str, solves: bool) -> None:
     add = parser.add_argument_group(title).add_argument
-    add("--order", type=_count, metavar="D", help="default: the lowest that holds the problem")
+    add(
+        "--order",
+        type=lambda text: text if text == MINIMAL else _count(text, other=f', nor "{MINIMAL}"'),
+        metavar="D",
+        help="a number, or minimal (default: the lowest that holds the problem)",
+    )
+    add("--cuts", action="store_true", default=None, help="first add valid cuts, in rounds")
     add("--sparsity", choices=SPARSITIES, metavar="KIND", help=f"{', '.join(SPARSITIES)} (default: auto)")
     if solves:
         add("--solver", type=str.lower, choices=NAMES, metavar="NAME", help=f"{', '.join(NAMES)} (default: auto)")
@@ -229,6 +236,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
 
 _REWORDED = {
     "tau=None": "tau=inf",
+    "cuts=True": "--cuts",
     "strengthen_iterative": "strengthen",
     "symcdk.solve": "`symcdk solve`",
     "max_iterations or epsilon": "max_iterations or --epsilon",

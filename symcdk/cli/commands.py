@@ -17,7 +17,8 @@ from .arguments import as_flags
 from .outputs import extension
 from .summaries import Summary
 
-_RELAXATION = ("order", "sparsity", "memory_limit")
+_RELAXATION = ("order", "sparsity", "cuts", "memory_limit")
+_SOLVING = ("solver", "time_limit", "progress")
 _SHORTENED = (".tex", ".html")
 _SEARCH = ("gap", "time_limit", "max_nodes", "memory_limit", "progress")
 _H1_ONLY = ("epsilon", "gap", "max_iterations")
@@ -51,7 +52,7 @@ def _strengthener(arguments: Namespace) -> tuple[Callable[..., Strengthening], d
     for name in _given(arguments, *(_H1_ONLY if local else ("tau",))):
         cause = "--tau" if arguments.method is None else f"--method {arguments.method}"
         raise InputError(f"--{name.replace('_', '-')} belongs to {'H1' if local else 'H2'}: drop it, or drop {cause}.")
-    options = _given(arguments, *_RELAXATION, "solver", "time_limit", *(["tau"] if local else [*_H1_ONLY, "progress"]))
+    options = _given(arguments, *_RELAXATION, *_SOLVING, *(["tau"] if local else _H1_ONLY))
     return function, options
 
 
@@ -92,7 +93,7 @@ Outcome = tuple[Summary, Callable[[str], Any] | None]
 
 def _relax(path: str, arguments: Namespace) -> Outcome:
     relaxation = relax(_read_problem(path, arguments), **_given(arguments, *_RELAXATION))
-    solution = relaxation.solve(**_given(arguments, "solver", "time_limit"))
+    solution = relaxation.solve(**_given(arguments, *_SOLVING))
     try:
         stopped = solution.status == "limit"  # extraction may solve again
         points, reason = ([], "") if stopped else (solution.minimizers, solution.minimizers_reason)
@@ -133,7 +134,7 @@ def _solve(path: str, arguments: Namespace) -> Outcome:
 def _certify(path: str, arguments: Namespace) -> Outcome:
     problem = _read_problem(path, arguments)
     deadline = Deadline(arguments.time_limit)
-    solution = relax(problem, **_given(arguments, *_RELAXATION)).solve(**_given(arguments, "solver", "time_limit"))
+    solution = relax(problem, **_given(arguments, *_RELAXATION)).solve(**_given(arguments, *_SOLVING))
     try:
         certificate = certify(solution, time_limit=_left(deadline, arguments))
     except CertificateError as error:

@@ -17,6 +17,7 @@ from ..proofs.certificate import Certificate
 from ..relaxation.solution import Solution
 from ..search.results import Optimum, Verification
 from ..strengthening.result import Strengthening
+from ..views.results import built
 from .arguments import as_flags
 
 _DIGITS = 8
@@ -102,11 +103,12 @@ def of_solution(solution: Solution, points: list[Point], reason: str) -> Summary
         "minimizers": [_named(point) for point in points],
         "order": solution.order,
         "sparsity": solution.sparsity,
+        "valid_cuts": len(solution.valid_cuts),
         "solver": solution.solver,
         "message": message,
     }
     summary.lines += [
-        ("relaxation", f"order {solution.order}, {solution.sparsity}, solver {solution.solver}"),
+        ("relaxation", f"{built(solution)}, solver {solution.solver}"),
         ("status", solution.status),
         *_bound(solution, problem),
     ]
@@ -157,6 +159,7 @@ def of_strengthening(result: Strengthening, verification: Verification | None) -
         "method": result.method,
         "order": result.order,
         "sparsity": result.sparsity,
+        "valid_cuts": len(result.valid_cuts),
         "steps": steps,
         "stop_reason": result.stop_reason,
         "message": as_flags(result.message),
@@ -168,7 +171,7 @@ def of_strengthening(result: Strengthening, verification: Verification | None) -
         "proven": f"proven by branch and bound, to a relative {tol.OVERSHOOT:g}",
     }[verdict]
     summary.lines += [
-        ("method", f"{result.method}, order {result.order}, {result.sparsity}, {counted(steps, 'step')}"),
+        ("method", f"{result.method}, {built(result)}, {counted(steps, 'step')}"),
         ("status", result.status),
         *_bound(result, problem),
         ("heuristic bound", f"{safe_decimal(result.heuristic_bound, problem.sense)} ({fate})"),
@@ -210,7 +213,7 @@ def of_certificate(certificate: Certificate, solution: Solution) -> Summary:
     summary, (numbers, claim) = _heading(certificate.problem, "proven"), _claim(certificate)
     summary.data |= numbers | {"order": solution.order, "sparsity": solution.sparsity, "solver": solution.solver}
     summary.lines += [
-        ("relaxation", f"order {solution.order}, {solution.sparsity}, solver {solution.solver}"),
+        ("relaxation", f"{built(solution)}, solver {solution.solver}"),
         ("status", "proven"),
         ("proves", claim),
         _evidence(certificate.evidence),

@@ -18,7 +18,7 @@ from ..measures.christoffel import Christoffel
 from ..measures.squares import Squares
 from ..measures.sublevel import SublevelSet
 from ..model.problem import Problem
-from ..strengthening.result import Strengthening
+from ..strengthening.result import Strengthening, valid_cuts_of
 from .code_languages import LANGUAGES, Function, Language, Names
 
 _STATEMENT_SIZE = 9  # names and numbers in a statement: about a line
@@ -68,6 +68,9 @@ def _write(writer: "_Writer", thing: Problem | Christoffel | SublevelSet | Stren
         _write_problem(writer, thing)
         what = "the constraints of a problem"
     elif isinstance(thing, Strengthening):
+        valid = valid_cuts_of(thing)
+        for cut in valid.constraints:
+            writer.result(_LABELS[valid.label], writer.difference(cut.lts, cut.gts), " <= 0")
         for number, sublevel in enumerate(thing.sublevels, 1):
             _write_sublevel(writer, sublevel, f"step {number}, ")
         what = f"the cuts of {thing.method}, without the problem's own constraints"

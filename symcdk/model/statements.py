@@ -20,6 +20,10 @@ class Labelled(NamedTuple):
     constraints: tuple[sp.Rel, ...]
     proven: bool
 
+    @property
+    def label(self) -> str:
+        return "proven" if self.proven else "heuristic"
+
 
 def statements(item: Any) -> Iterator[tuple[sp.Rel, str | None]]:
     """Each relational, with "heuristic" or "proven" if it comes from a sublevel set."""

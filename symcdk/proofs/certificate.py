@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import reduce
 from itertools import combinations
 from typing import Any
 
@@ -14,7 +15,7 @@ from .._errors import Error
 from .._evidence import EXACT
 from ..algebra.polynomial import Polynomial
 from ..algebra.symbolic import Reader
-from ..model.facts import facts_of, linear
+from ..model.facts import Facts, facts_of, linear
 from ..model.problem import Problem
 
 Term = tuple[sp.Expr, sp.Expr]
@@ -24,8 +25,8 @@ Term = tuple[sp.Expr, sp.Expr]
 class Certificate(Displayed):
     """The identity f - bound = Σ multiplier·constraint over `terms` (bound - f for "max").
 
-    Each constraint is 1, a constraint of the problem, the product of two bounds on a variable, or a fact about a
-    discrete domain. Where it is an inequality, its multiplier is a sum of squares with positive rational weights.
+    Each constraint is 1, a constraint of the problem, a fact about a discrete domain, or a product of such
+    inequalities. Where it is an inequality, its multiplier is a sum of squares with positive rational weights.
     """
 
     problem: Problem
@@ -61,12 +62,25 @@ def _holds(problem: Problem, bound: Any, terms: tuple[Term, ...]) -> bool:
     def read(expression: Any) -> Polynomial:
         return reader.read(sp.sympify(expression, strict=True))
 
-    nonnegative, zero = _axioms(problem)
+    def signs(node: sp.Expr) -> set[int]:
+        """Those s among ±1 for which an inequality, or one for each factor, shows that s·node >= 0."""
+        key = read(node).primitive()
+        found = {s for s in (1, -1) if key * s in nonnegative or _is_secant(key * s, facts.integers)}
+        if not found and node.is_Mul:
+            return reduce(lambda a, b: {s * t for s in a for t in b}, map(signs, node.args))
+        if not found and node.is_Pow and node.exp.is_Integer and node.exp.p > 0:
+            base = signs(node.base)
+            return base if node.exp.p % 2 else {s * t for s in base for t in base}
+        return found
+
+    facts = facts_of(problem)
+    nonnegative, zero = _axioms(problem, facts)
     claimed, parts = read(bound), []
     for multiplier, constraint in terms:
         g = read(constraint)
         key = g.primitive()
-        if key not in zero and -key not in zero and not (key in nonnegative and _is_sum_of_squares(multiplier, read)):
+        vanishes = key in zero or -key in zero
+        if not (vanishes or (1 in signs(sp.sympify(constraint, strict=True)) and _is_sum_of_squares(multiplier, read))):
             return False
         parts.append(read(multiplier) * g)
     left = problem._objective - claimed if problem.sense == "min" else claimed - problem._objective
@@ -83,11 +97,18 @@ def _is_sum_of_squares(expression: Any, read: Callable[[Any], Polynomial]) -> bo
     return bool(node.is_Rational and node.p >= 0)
 
 
-def _axioms(problem: Problem) -> tuple[set[Polynomial], set[Polynomial]]:
+def _is_secant(p: Polynomial, integers: set[int]) -> bool:
+    """Whether it is (x - k)(x - k - 1), for an integer x and a whole k."""
+    if len(p.variables) != 1 or (index := min(p.variables)) not in integers:
+        return False
+    k = -p.coefficient((index,)) // 2
+    return p == linear(index, k) * linear(index, k + 1)
+
+
+def _axioms(problem: Problem, facts: Facts) -> tuple[set[Polynomial], set[Polynomial]]:
     """The polynomials that are nonnegative, and those that are zero, on the feasible set, up to positive factors."""
-    facts = facts_of(problem)
     nonnegative = [Polynomial.constant(1), *(row.polynomial for row in problem._rows), *facts.bounds]
-    nonnegative += [*facts.lattice_inequalities, *_bounds_and_products(facts.lower, facts.upper)]
+    nonnegative += _bounds_and_products(facts.lower, facts.upper)
     zero = [*(row.polynomial for row in problem._rows if row.equality), *facts.two_valued.values()]
     zero += [*facts.equalities, *facts.lattice_equalities]
     return {p.primitive() for p in nonnegative}, {p.primitive() for p in zero}

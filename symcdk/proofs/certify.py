@@ -1,25 +1,31 @@
 """`certify`: an exact Putinar identity from a numeric solution."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import sympy as sp
 
 from .. import _arguments
+from .. import _tolerances as tol
 from .._deadline import Deadline
-from .._errors import CertificateError, guarded
+from .._display import listed
+from .._errors import CertificateError, SizeError, guarded
 from ..algebra import decimals
 from ..algebra.polynomial import Polynomial
-from ..algebra.symbolic import rational, sum_of_squares, to_expression
+from ..algebra.symbolic import brief, rational, sum_of_squares, to_expression
 from ..model.facts import linear
 from ..model.problem import Problem
+from ..model.system import System, relative_gap
+from ..relaxation import rounds
 from ..relaxation.plan import MOMENT_MATRIX
-from ..relaxation.relaxation import relax, scaled_of
+from ..relaxation.planning import scale
 from ..relaxation.scaled import Scaled, Solved
 from ..relaxation.solution import Solution, solved_of
+from ..relaxation.valid import Product, product_expression
 from ..sdp import solvers
 from ..sdp.program import Dual, Selection
 from .certificate import Certificate, Term
@@ -27,6 +33,8 @@ from .rounding import ONE, Identity, NoRoom, Rounding, Square
 
 _FIRST_LOSS = 2e-7  # the share of the bound that is first given up for room
 _LEAST_ROOM, _MOST_ROOM = 1e-9, 1e-4  # scaled; below the first, a solver's own error fills the room
+_RUN_OFF = 100
+_SHORT = 1e-3  # relative; rounds of cuts that start from other bounds may end this far apart
 
 
 @guarded
@@ -53,12 +61,10 @@ def certify(solution: Solution, *, time_limit: float | None = None) -> Certifica
             "rational, or by a variable (s with Eq(s**2, 2) and s >= 0 for sqrt(2))."
         )
     solved = solved_of(solution)
-    if solved is not None and solved.points:  # the bound came from elsewhere
+    if solved is None or any(not cut.products for cut in solved.scaled.valid_cuts):
+        solved = _afresh(solution, solved.scaled.memory_limit if solved else tol.MEMORY_LIMIT, deadline)
+    elif solved.points:  # the bound came from elsewhere
         scaled = replace(solved.scaled, frame=solved.scaled.reaching(solved.points[0].center))
-        solved = scaled.solve_zooming("auto", deadline)
-    elif solved is None:  # read from a file, which keeps no dual
-        sparsity = "dense+term" if solution.sparsity == "term" else solution.sparsity
-        scaled = scaled_of(relax(problem, solution.order, sparsity=sparsity))
         solved = scaled.solve_zooming("auto", deadline)
     identity = _identity(solved, deadline) if solved.scaled.objective[0] else Identity()
     _, size, constant = solved.scaled.objective
@@ -68,6 +74,28 @@ def certify(solution: Solution, *, time_limit: float | None = None) -> Certifica
     identity.free.append(Square((exact - bound) / size, ONE))
     terms = partial(_terms, problem, solved.scaled, identity)
     return Certificate(problem, rational(bound if problem.sense == "min" else -bound), terms)
+
+
+def _afresh(solution: Solution, memory_limit: float, deadline: Deadline) -> Solved:
+    """For a solution from a file, which keeps no dual, and for one with derived bounds, which no identity can cite."""
+    problem, cuts = solution.problem, bool(solution.valid_cuts)
+    sparsity = {"term": "dense+term", "correlative": "auto" if cuts else "correlative"}
+    options = System.of(problem), solution.order, sparsity.get(solution.sparsity, solution.sparsity)
+    planned = partial(scale, *options, memory_limit=memory_limit, cuts=cuts, derive=False)
+    try:
+        scaled = planned()
+    except SizeError:
+        scaled = planned(closure="chordal")
+    solved = rounds.with_cuts(scaled, deadline).solve_zooming("auto", deadline)
+    claimed = solution.bound if problem.sense == "min" else -solution.bound
+    derived = [cut for cut in solution.valid_cuts if sp.total_degree(cut.lhs, *cut.lhs.free_symbols) == 1]
+    is_short = solved.bound < claimed and relative_gap(claimed, solved.bound, scaled.system.value_scale) > _SHORT
+    if derived and is_short and not deadline.passed:
+        raise CertificateError(
+            f"The bound rests on bounds that were derived from the constraints ({listed(map(brief, derived))}), and "
+            "a certificate can cite only what the problem states: add them to its constraints."
+        )
+    return solved
 
 
 def _identity(solved: Solved, deadline: Deadline) -> Identity:
@@ -81,7 +109,9 @@ def _identity(solved: Solved, deadline: Deadline) -> Identity:
     mass = np.nansum(np.abs(trace if solved.verdict.y is None else trace * solved.verdict.y))
     share = abs(solved.bound) / float(scaled.objective[1]) if math.isfinite(solved.bound) else 0.0
     room, smaller = min(max(_LEAST_ROOM, _FIRST_LOSS * share / mass), _MOST_ROOM / 100), selection.apply(program)
-    while room <= _MOST_ROOM:
+
+    @cache
+    def tilted(room: float) -> solvers.Outcome:
         outcome = solvers.solve(
             smaller.with_cost(program.cost - room * trace),
             partial(Selection.everything, smaller),
@@ -92,6 +122,13 @@ def _identity(solved: Solved, deadline: Deadline) -> Identity:
         )
         if deadline.passed:
             raise CertificateError("The time limit passed before a certificate was found: allow more time.")
+        return outcome
+
+    # Where the room outweighs a leading term, the moments run off, and it costs far more than was foreseen.
+    while room / 10 >= _LEAST_ROOM and tilted(room).verdict.estimate < solved.verdict.estimate - _RUN_OFF * room * mass:
+        room /= 10
+    while room <= _MOST_ROOM:
+        outcome = tilted(room)
         if outcome.verdict.dual is not None and not outcome.unbounded:
             dual = selection.restore(outcome.verdict.dual)
             blocks = [z + room * identity for z, identity in zip(dual.blocks, identities)]
@@ -110,30 +147,33 @@ def _terms(problem: Problem, scaled: Scaled, identity: Identity) -> tuple[Term, 
     """The identity in the user's symbols and units, on the constraints as the user scaled them."""
     variables, outward, size, facts = problem.variables, scaled.frame.inverse, scaled.objective[1], scaled.system.facts
     stated = {row.polynomial.primitive(): row.polynomial for row in problem._rows if not row.equality}
+    products = {cut.polynomial: cut.products for cut in scaled.valid_cuts}
 
-    def as_stated(g: Polynomial) -> tuple[sp.Expr, Fraction]:
-        """An expression for a positive multiple of g, and g's ratio to it."""
-        factors = [g]
+    def factored(g: Polynomial) -> Product:
         if g.primitive() not in stated and len(g.variables) == 1 and g.degree == 2:
             (i,) = g.variables
             low, high = facts.lower[i], facts.upper[i]
             if low is not None and high is not None and linear(i, low) * -linear(i, high) == g:
-                factors = [linear(i, low), -linear(i, high)]
-        found = [stated.get(p.primitive(), p) for p in factors]
-        ratio = math.prod(p.size / q.size for p, q in zip(factors, found))
-        return sp.Mul(*(to_expression(q, variables) for q in found)), Fraction(ratio)
+                return linear(i, low), -linear(i, high)
+        return (g,)
 
-    def inequality(squares: list[tuple[Fraction, Polynomial]], g: Polynomial) -> Term:
-        expression, ratio = as_stated(g)
-        return sum_of_squares([(weight * ratio, root) for weight, root in squares if weight], variables), expression
+    def inequality(squares: list[tuple[Fraction, Polynomial]], g: Polynomial) -> Iterator[Term]:
+        """One term for each of the products of stated inequalities that g is a sum of."""
+        parts = products.get(g) or [factored(g)]
+        share = g.size / Polynomial.sum(math.prod(part, start=ONE) for part in parts).size
+        for part in parts:
+            found = [stated.get(p.primitive(), p) for p in part]
+            ratio = share * math.prod(p.size / q.size for p, q in zip(part, found))
+            multiplier = sum_of_squares([(weight * ratio, root) for weight, root in squares if weight], variables)
+            yield multiplier, product_expression(found, variables)
 
     def outer(squares: list[Square], factor: Fraction) -> list[tuple[Fraction, Polynomial]]:
         return [(square.weight * factor, outward.substitute(square.root)) for square in squares]
 
-    terms = [inequality(outer(identity.free, size), ONE)]
+    terms = list(inequality(outer(identity.free, size), ONE))
     for j, squares in sorted(identity.squares.items()):
         if squares:
-            terms.append(inequality(outer(squares, size / scaled.inner_inequalities[j].size), scaled.inequalities[j]))
+            terms += inequality(outer(squares, size / scaled.inner_inequalities[j].size), scaled.inequalities[j])
     multiples = [
         (m * (1 / scaled.inner_equalities[j].size), scaled.equalities[j]) for j, m in identity.multiples.items()
     ]
@@ -143,7 +183,7 @@ def _terms(problem: Problem, scaled: Scaled, identity: Identity) -> tuple[Term, 
     for inner, h in multiples:
         multiple = outward.substitute(inner * size)
         if multiple and h in facts.pinched:  # stated as h >= 0 and -h >= 0, and λ = ((λ + 1)² - (λ - 1)²) / 4
-            terms += [inequality([(Fraction(1, 4), multiple + sign)], h * sign) for sign in (1, -1)]
+            terms += [term for sign in (1, -1) for term in inequality([(Fraction(1, 4), multiple + sign)], h * sign)]
         elif multiple:
             terms.append((to_expression(multiple, variables), to_expression(h, variables)))
     return tuple(terms)

@@ -58,11 +58,13 @@ def scale(
     memory_limit: float = tol.MEMORY_LIMIT,
     *,
     cuts: bool = False,
+    derive: bool = True,
     fall_back: bool = True,
 ) -> Scaled:
     """Plans the relaxation, refuses it if it is too large, and picks its frame.
 
-    With `cuts` it is made ready for `rounds`. With `fall_back`, "auto" takes a weaker one before it refuses.
+    With `cuts` it is made ready for `rounds`, and with `derive` those may use bounds that nobody stated.
+    With `fall_back`, "auto" takes a weaker one before it refuses.
     """
     _arguments.choice("sparsity", sparsity, SPARSITIES)
     _arguments.choice("closure", closure, ("block", "chordal"))
@@ -70,13 +72,14 @@ def scale(
     wanted = _checked_order(system, order)
     if wanted == MINIMAL and "term" in sparsity:
         raise InputError(f'order="minimal" has no large blocks for sparsity="{sparsity}" to split: drop one of them.')
-    system, derived = valid.with_derived_bounds(system) if _arguments.flag("cuts", cuts) else (system, [])
+    system, derived = valid.with_derived_bounds(system) if _arguments.flag("cuts", cuts) and derive else (system, [])
 
     def schemes() -> Iterator[Scheme]:
         yield (first := _scheme(system, wanted, sparsity, term_order, closure, cuts))
         if fall_back and first.automatic and not first.minimal:
             if first.order > 1:
-                yield replace(first, symmetry=False, term_steps=1, closure="chordal", fallback=True)
+                terms = replace(first, symmetry=False, term_steps=1, closure="chordal")
+                yield replace(terms, fallback=True, has_reserve=order is None)
             if order is None:
                 yield replace(_scheme(system, MINIMAL, sparsity, term_order, closure, cuts), fallback=True)
 
@@ -87,6 +90,17 @@ def scale(
         except SizeError as refusal:
             refusals.append(refusal)
     raise refusals[-1]
+
+
+def reserve_of(scaled: Scaled) -> Scaled | None:
+    """The minimal relaxation, if it may stand in for this one and fits."""
+    if not scaled.scheme.has_reserve:
+        return None
+    scheme = replace(_scheme(scaled.system, MINIMAL, "auto", 1, "block", scaled.scheme.cuts), fallback=True)
+    try:
+        return _scaled(scaled.system, scheme, scaled.memory_limit, [c for c in scaled.valid_cuts if not c.products])
+    except SizeError:
+        return None
 
 
 def _scheme(system: System, order: Order, sparsity: str, term_order: int, closure: str, cuts: bool) -> Scheme:

@@ -25,7 +25,7 @@ from ..sdp import picos_route, solvers
 from ..sdp.program import Program, Rows
 from ..sdp.pruning import independent
 from . import rounds, valid
-from .assurance import solve_assured
+from .attempts import solve_planned
 from .plan import MOMENT_MATRIX
 from .planning import scale
 from .scaled import Scaled
@@ -67,7 +67,7 @@ def check_problem(problem: Problem) -> None:
 
 def scaled_of(relaxation: Relaxation, *, solving: bool = True) -> Scaled:
     """What a relaxation holds. Without `solving`, as it was planned: before any rounds of cuts."""
-    return relaxation._with_cuts(NEVER) if solving else relaxation._planned
+    return relaxation._with_cuts(relaxation._planned, NEVER) if solving else relaxation._planned
 
 
 def program_of(relaxation: Relaxation) -> Program:
@@ -84,11 +84,11 @@ class Relaxation(Displayed):
         _ = scaled.plain  # whatever refuses the problem does so now
 
     @guarded
-    def _with_cuts(self, deadline: Deadline) -> Scaled:
+    def _with_cuts(self, planned: Scaled, deadline: Deadline) -> Scaled:
         """The rounds are run once, unless a time limit cuts them short."""
         if self._finished:
             return self._finished
-        scaled = rounds.with_cuts(self._planned, deadline)
+        scaled = rounds.with_cuts(planned, deadline)
         self._finished = None if deadline.passed else scaled
         return scaled
 
@@ -215,8 +215,8 @@ class Relaxation(Displayed):
                     line.update(f"{text}; about {rough_time(self.estimated_time)} for a solve")
 
             deadline = Deadline(time_limit, note)
-            scaled = self._with_cuts(deadline.share(rounds.SHARE_OF_TIME))
-            return solution_of(self._problem, solve_assured(scaled, solver, deadline, bound_only=True), solver)
+            solved = solve_planned(self._planned, solver, deadline, bound_only=True, with_cuts=self._with_cuts)
+            return solution_of(self._problem, solved, solver)
 
     def __repr__(self) -> str:
         scaled = self._planned

@@ -11,7 +11,6 @@ from . import valid
 from .cuts import Cuts, Ground, all_products, separate
 from .scaled import Scaled
 
-SHARE_OF_TIME = 0.6  # of a time limit; the rest is for the solve that counts
 _ROUNDS = 30
 _MOST_CUTS = 3000  # the Schur system of more takes many seconds
 _STALLED = 1e-5, 3  # the rounds end when the bound has gained less than this, relatively, in so many of them
@@ -57,7 +56,8 @@ def _rounds(scaled: Scaled, ground: Ground, deadline: Deadline) -> Cuts:
             break
         bounds.append(scaled.outer(verdict.value))
         pull = verdict.dual.inequalities[plain.program.inequalities.count :]
-        kept = cuts if len(cuts) <= _MOST_CUTS // 2 else cuts.active(rows(np.nan_to_num(verdict.y)), pull)
+        is_cheap = scaled.scheme.order == 1 and len(cuts) <= _MOST_CUTS // 2  # at higher orders each becomes a block
+        kept = cuts if is_cheap else cuts.active(rows(np.nan_to_num(verdict.y)), pull)
         room = kept.room(len(ground.lines), _MOST_CUTS)
         if room <= 0 or _has_stalled(bounds, scaled.system.value_scale):
             break

@@ -31,6 +31,7 @@ class Scheme:
     automatic: bool = False  # the user left the sparsity to us, so what is shown and exported is reduced too
     cuts: bool = False  # valid cuts are to be added
     fallback: bool = False  # it stands in for a stronger one that does not fit
+    has_reserve: bool = False  # the minimal one may stand in for it in turn, since no order was asked for
 
     @cached_property
     def homes(self) -> Homes:

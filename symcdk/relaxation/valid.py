@@ -33,10 +33,16 @@ class ValidCut:
     products: Sequence[Product] = ()
 
 
+def product_expression(factors: Sequence[Polynomial], variables: Sequence[sp.Expr]) -> sp.Expr:
+    """A factor such as x·y stays whole, since it is nonnegative where x and y need not be."""
+    parts = [to_expression(p, variables) for p in factors]
+    return sp.Mul(*parts, evaluate=not any(len(p) == 1 and p.degree > 1 for p in factors))
+
+
 def relations(cuts: Sequence[ValidCut], variables: Sequence[sp.Expr]) -> tuple[sp.Rel, ...]:
     """A single product stays one."""
     factors = (cut.products[0] if len(cut.products) == 1 else [cut.polynomial] for cut in cuts)
-    return tuple(sp.Ge(sp.Mul(*(to_expression(p, variables) for p in own)), 0, evaluate=False) for own in factors)
+    return tuple(sp.Ge(product_expression(own, variables), 0, evaluate=False) for own in factors)
 
 
 def _product(*factors: Polynomial) -> ValidCut:

@@ -77,7 +77,8 @@ def _cvxopt_session(deadline: Deadline) -> Iterator[None]:
     import cvxopt.solvers
 
     def watch(frame: Any, event: str, argument: Any) -> None:
-        if event == "call" and deadline.passed:
+        # An error in another's code, such as a finalizer, would be printed and lost.
+        if event == "call" and deadline.passed and frame.f_globals.get("__name__", "").startswith(("cvxopt", "picos")):
             raise TimeoutError("the time limit")
 
     with _CVXOPT_OPTIONS:

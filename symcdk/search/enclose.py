@@ -7,6 +7,7 @@ Hence Λ(x) is at most the maximum of L_y(Λ) there, and a checked dual bounds t
 import math
 from dataclasses import replace
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,14 +20,17 @@ from ..algebra import decimals
 from ..algebra.polynomial import Polynomial
 from ..algebra.stack import Stack
 from ..measures.christoffel import Christoffel, cut_of, of_numeric, parts_of
-from ..measures.moments import indices_of
+from ..measures.moments import MomentData, indices_of
 from ..measures.sublevel import SublevelSet
 from ..model.facts import linear
+from ..model.incumbent import Incumbent
+from ..model.local import LocalSearch, local_solver
 from ..model.problem import Problem
-from ..model.system import System, gap_unit
+from ..model.system import System, gap_unit, relative_gap
+from ..model.witness import Witness
 from ..relaxation.planning import check_degree, scale
 from ..relaxation.relaxation import check_problem
-from ..relaxation.scaled import Scaled
+from ..relaxation.scaled import Scaled, Solved
 from ..relaxation.scheme import Order
 from ..relaxation.solution import complete_moments, moments_of
 from ..relaxation.sublevels import expanded_with_errors
@@ -34,6 +38,7 @@ from .forest import Forest
 from .solve import search
 
 _NODES, _GAP = 20, 1e-4  # of the search for a good point: the level needs a value, not its proof
+_CLOSED = 2e-3  # a point this close to the bound leaves that search too little to gain
 _VALUE_MARGIN = 1e-6  # leaves the relaxation an interior
 _LEVEL_MARGIN = 1e-4  # so that a minimizer is still inside after it has been rounded to floats
 _BETA = 1e-4  # keeps the set full-dimensional where the moments are a point's
@@ -65,12 +70,14 @@ def enclose(
         raise InputError("The problem has no variables, so there is nothing to enclose.")
     scaled = scale(System.of(problem, deadline), order, sparsity, memory_limit=memory_limit)
     check_degree(scaled.scheme, degree)
-    forest = Forest(problem, deadline.share(0.5), memory_limit=memory_limit, numerical=False)
-    search(forest, problem, _GAP, _NODES * len(scaled.scheme.cliques), False)
-    best, system = forest.finding(proven=True).witness, scaled.system
-    ceiling = None if best is None else best.value + Fraction(_VALUE_MARGIN * gap_unit(best.value, system.value_scale))
-    if ceiling is not None and system.near.is_open.any():
-        scaled = _below(scaled, ceiling, deadline)
+    system, point_search = (
+        scaled.system,
+        partial(_searched, problem, len(scaled.scheme.cliques), memory_limit, deadline),
+    )
+    is_open = bool(system.near.is_open.any())
+    best = point_search() if is_open else None
+    if best is not None:
+        scaled = _below(scaled, _ceiling(best, system), deadline)
     # Symmetry or a missing box would leave moments of Λ undetermined or unbounded.
     inequalities = [*scaled.inequalities, *_derived_products(scaled.system, system)]
     scaled = replace(scaled, scheme=replace(scaled.scheme, symmetry=False), inequalities=inequalities)
@@ -85,12 +92,35 @@ def enclose(
     groups = scaled.scheme.cliques if variables is None else [indices_of(variables, position)]
     if not scaled.scheme.homes(groups[0]):
         raise InputError('These variables share no clique of the relaxation: pass sparsity="dense".')
-    cuts = []
+    if not is_open:
+        best = _closing(solved, data, deadline.share(0.25)) or point_search()
+    cuts, ceiling = [], None if best is None else _ceiling(best, system)
     for indices in groups:
         polynomial = of_numeric(moments, indices, degree, _BETA, -1.0, None)
         cuts.append(cut_of(polynomial, _level(scaled, polynomial, list(indices), ceiling, deadline), "sum"))
-    evidence = forest.whole.reported(CHECKED)
+    evidence = system.part.reported(CHECKED)
     return SublevelSet(cuts, problem.variables if variables is None else None, is_proof(evidence), evidence)
+
+
+def _closing(solved: Solved, data: MomentData, deadline: Deadline) -> Witness | None:
+    """A point near the moments that is so close to their bound that no search is needed."""
+    system = solved.scaled.system
+    if system.part.inner:  # with irrational coefficients, the system's points need not be the user's
+        return None
+    incumbent = Incumbent(LocalSearch(system, local_solver("auto")), deadline)
+    incumbent.descend_from(data.frame, *data.mean_and_spread())
+    best = incumbent.proven
+    return best if best and relative_gap(best.value, solved.bound, system.value_scale) <= _CLOSED else None
+
+
+def _searched(problem: Problem, cliques: int, memory_limit: float, deadline: Deadline) -> Witness | None:
+    forest = Forest(problem, deadline.share(0.5), memory_limit=memory_limit, numerical=False)
+    search(forest, problem, _GAP, _NODES * cliques, False)
+    return forest.finding(proven=True).witness
+
+
+def _ceiling(best: Witness, system: System) -> Fraction:
+    return best.value + Fraction(_VALUE_MARGIN * gap_unit(best.value, system.value_scale))
 
 
 def _below(scaled: Scaled, ceiling: Fraction, deadline: Deadline) -> Scaled:

@@ -1,22 +1,15 @@
 """H1: cut off the present moments by a sublevel set of their own Christoffel polynomial, and solve again."""
 
-import math
-
 from .. import _arguments
 from .. import _tolerances as tol
 from .._deadline import Deadline
 from .._errors import InputError, guarded
 from .._progress import Progress
-from ..algebra import decimals
-from ..measures.christoffel import Christoffel, cut_of, parts_of
-from ..measures.sublevel import Cut
 from ..model.problem import Problem
 from ..relaxation.scheme import Order
+from .depth import Adaptive, Fixed
 from .result import Strengthening
 from .run import Run, planned
-
-_ADAPTIVE_START = 0.12  # the bold end of the paper's range
-_ADAPTIVE_LEAST = 0.005  # a smaller ε no longer moves the bound
 
 
 @guarded
@@ -48,9 +41,9 @@ def strengthen_iterative(
     True
 
     Each step adds Λ <= (1 - epsilon)·L_y(Λ), with Λ of this `degree` (d_c). The run ends within `gap` (δ) of the best
-    value found, or after `max_iterations` (N). `epsilon="adaptive"` starts bold, eases off as the rank falls, and
-    halves after an overshoot. `beta` is 1e-5 by default, and 1e-4 with several cliques. With `cuts`, valid cuts
-    come first.
+    value found, or after `max_iterations` (N). `beta` is 1e-5 by default, and 1e-4 with several cliques.
+    `epsilon="adaptive"` cuts deeper while the bound moves slowly, steps back from an overshoot, and raises the
+    default `beta` where that keeps the best point. With `cuts`, valid cuts come first.
     """
     deadline = Deadline(time_limit)
     if isinstance(epsilon, str):
@@ -64,31 +57,26 @@ def strengthen_iterative(
     run = Run(problem, scaled, solver, local_solver, deadline, beta=beta, kernel=kernel, digits=digits)
     try:
         with Progress("H1", progress, "the first relaxation") as line:
-            reason = run.start() or _iterate(run, fixed, max_iterations, gap, degree, line)
+            if not (reason := run.start()):
+                depth = Fixed(run, degree, fixed) if fixed else Adaptive(run, degree)
+                reason = _iterate(run, depth, max_iterations, gap, line)
     except KeyboardInterrupt:
         reason = "interrupted"
     return run.result("H1", reason)
 
 
-def _iterate(run: Run, fixed: float | None, max_iterations: int, gap: float, degree: int, line: Progress) -> str:
-    first_rank, boldness = run.rank, _ADAPTIVE_START
+def _iterate(run: Run, depth: Fixed, max_iterations: int, gap: float, line: Progress) -> str:
     for iteration in range(max_iterations):
         line.update(f"step {iteration} of {max_iterations}, gap {run.gap:.2%}")
         if run.gap <= gap:
             return "gap"
         if run.deadline.passed:
             return "time_limit"
-        epsilon = fixed or boldness * min(1.0, math.sqrt(run.rank / first_rank))
-        polynomials = [run.christoffel(clique, degree, tol.BETA_ITERATIVE) for clique in run.scheme.cliques]
-        cuts = [_cut(p, epsilon, run.kernel) for p in polynomials if p.rank > 1]  # a single point cannot be narrowed
-        trouble = run.step(cuts, epsilon) if cuts else "rank_one"
-        if trouble and (fixed or trouble in ("time_limit", "rank_one") or epsilon / 2 < _ADAPTIVE_LEAST):
+        if not (cuts := depth.cuts()):
+            return "rank_one"
+        before = run.bound
+        if not (trouble := run.step(cuts, depth.epsilon)):
+            depth.gained(run.bound - before)
+        elif trouble == "time_limit" or not depth.eases():
             return trouble
-        if trouble:
-            boldness /= 2
     return "gap" if run.gap <= gap else "max_iterations"
-
-
-def _cut(polynomial: Christoffel, epsilon: float, kernel: str) -> Cut:
-    level = (1 - epsilon) * parts_of(polynomial).mean_value
-    return cut_of(polynomial, decimals.rounded(level, tol.DIGITS + 1), kernel)

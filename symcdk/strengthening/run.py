@@ -21,8 +21,8 @@ from ..measures.sublevel import Cut, SublevelSet
 from ..model.local import LocalSearch, local_solver
 from ..model.problem import Problem
 from ..model.system import System, relative_gap
-from ..relaxation import rounds, valid
-from ..relaxation.assurance import solve_assured
+from ..relaxation import valid
+from ..relaxation.attempts import solve_planned
 from ..relaxation.planning import check_degree, scale
 from ..relaxation.relaxation import check_problem
 from ..relaxation.scaled import Scaled, Solved
@@ -37,6 +37,8 @@ _JOINT_START = 0.002, 0.02  # the blend and gap of a `Guess`: a joint kernel cut
 _SEPARATE_START = 0.05, 0.3  # and many separate cuts move it further
 _NEARLY_FEASIBLE = 1e-3  # scaled; a user's point may be repaired by so much
 _SYMMETRIC = 1e-6  # scaled; a mean this close to the middle is there by symmetry
+_SETTLED = 1e-3  # scaled; a variable with a smaller deviation leads nowhere new
+_WIDE_STARTS, _FEW_VARIABLES = 4, 30  # pairs of starts of each kind; random ones help only with few variables
 
 MESSAGES = {
     "gap": "The heuristic bound is within the gap of the best known value.",
@@ -56,6 +58,7 @@ MESSAGES = {
 @dataclass
 class _State:
     solved: Solved
+    data: MomentData | None
     moments: Moments | None
     cuts: list[Stack]
     position: int  # in the trace
@@ -82,7 +85,7 @@ class Run:
         only_bounds = not near.inequalities.count and not near.equalities.count
         self._scout = LocalSearch(self.system) if local == "ipopt" and only_bounds else None
         self.kernel = _arguments.choice("kernel", options["kernel"], KERNEL_RULES)
-        self._beta = None if options["beta"] is None else _arguments.real("beta", options["beta"], 0, math.inf)
+        self.beta = None if options["beta"] is None else _arguments.real("beta", options["beta"], 0, math.inf)
         self._digits = None if options["digits"] is None else _arguments.whole("digits", options["digits"], 1)
         if self._digits and self._digits > 15:
             raise InputError(f"digits is {self._digits}, but floats hold only 15: lower it.")
@@ -116,17 +119,18 @@ class Run:
         return relative_gap(self.value, self.bound, self.system.value_scale)
 
     def christoffel(self, indices: Sequence[int], degree: int, dense_beta: float) -> Christoffel:
-        beta = self._beta
-        if beta is None:
-            beta = (
-                tol.BETA_TWO_VALUED if self.scheme.spins is not None else tol.BETA_SPARSE if self.sparse else dense_beta
-            )
+        """With the user's β, or else the default for this kind of problem."""
+        two_valued = self.scheme.spins is not None
+        default = tol.BETA_TWO_VALUED if two_valued else tol.BETA_SPARSE if self.sparse else dense_beta
+        return self.christoffel_with(indices, degree, default if self.beta is None else self.beta)
+
+    def christoffel_with(self, indices: Sequence[int], degree: int, beta: float) -> Christoffel:
         return of_numeric(self.moments, indices, degree, beta, None, self._digits)
 
     def start(self, search: bool = True) -> str | None:
         """Solves the plain relaxation. Returns the reason to stop, if there is one."""
-        self._scaled = rounds.with_cuts(self._scaled, self.deadline.share(rounds.SHARE_OF_TIME))
-        solved = solve_assured(self._scaled, self._solver, self.deadline)
+        solved = solve_planned(self._scaled, self._solver, self.deadline)
+        self._scaled, self.scheme = solved.scaled, solved.scaled.scheme
         self._record(solved, [], None, None, "", search)
         if self._accepted[-1].moments is None or not self.problem.variables or not math.isfinite(solved.bound):
             return "time_limit" if solved.status == "limit" else "relaxation"
@@ -151,9 +155,8 @@ class Run:
         else:
             reason = "time_limit" if solved.late else "solver_failure"
         self._record(solved, stacks, sublevel, epsilon, reason, search)
-        while len(self._accepted) > 1 and self._passes(
-            self.bound, self.value
-        ):  # a better point has shown earlier steps false
+        # A better point may have shown earlier steps false.
+        while len(self._accepted) > 1 and self._passes(self.bound, self.value):
             position, reason = self._accepted.pop().position, "overshoot"
             self._trace[position] = replace(self._trace[position], accepted=False, note=reason)
         return reason or None
@@ -196,6 +199,23 @@ class Run:
             for signs in np.random.default_rng(0).standard_normal((4, len(mean))):
                 self.offer(self._search.search(to_near.to_outer(mean + signs * spread), self.deadline))
 
+    def search_widely(self) -> None:
+        """From where the moments lead if one of the least settled variables moves a deviation, and from far off."""
+        data = self._accepted[-1].data
+        assert data
+        to_near, (mean, spread) = data.frame.seen_from(self.system.near.frame), data.mean_and_spread()
+        labels, moves = np.arange(1, len(mean) + 1), []
+        for i in np.argsort(-spread, kind="stable")[:_WIDE_STARTS]:
+            if spread[i] > _SETTLED:
+                products = data.at(np.sort(np.column_stack([np.full_like(labels, i + 1), labels]), axis=1))
+                moves.append(np.nan_to_num(products - mean * mean[i]) / spread[i])
+        few = len(mean) <= _FEW_VARIABLES
+        moves += list(np.random.default_rng(0).standard_normal((_WIDE_STARTS * few, len(mean))))
+        search = self._scout or (LocalSearch(self.system) if few else self._search)  # Ipopt's barrier forgets a corner
+        for start in (mean + sign * move for move in moves for sign in (1, -1)):
+            if not self.deadline.passed:
+                self.offer(search.search(to_near.to_outer(start), self.deadline))
+
     def _record(
         self,
         solved: Solved,
@@ -220,7 +240,7 @@ class Run:
         )
         self._trace.append(step)
         if not reason:
-            self._accepted.append(_State(solved, moments, cuts, len(self._trace) - 1))
+            self._accepted.append(_State(solved, data, moments, cuts, len(self._trace) - 1))
         if data and search and self.problem.variables:
             self.search_from(data)
             self._trace[-1] = replace(step, value=self._outer_value())

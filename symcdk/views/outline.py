@@ -70,17 +70,25 @@ def title(thing: Any) -> str:
     return _TITLES.get(type(thing), "Formula")
 
 
+def _valid_cuts(result: Solution | Strengthening, writer: Writer) -> Iterator[Section]:
+    if result.valid_cuts:
+        yield Section("Valid cuts", _built(results.valid_cuts(result, writer)), "These follow from the constraints.")
+
+
 def sections(thing: Any, writer: Writer) -> Iterator[Section]:
     if isinstance(thing, Strengthening):
         yield Section("Result", _built(results.summary(thing, writer)))
         yield Section("Problem", formula(thing.original, writer))
-        yield Section("Steps", [results.steps(thing, writer)], "Step 0 is the plain relaxation.")
+        first = "the relaxation with the valid cuts" if thing.valid_cuts else "the plain relaxation"
+        yield Section("Steps", [results.steps(thing, writer)], f"Step 0 is {first}.")
+        yield from _valid_cuts(thing, writer)
         if thing.sublevels:
             note = "These cuts are heuristic: they may cut off the optimum."
             yield Section("Cuts", _built(results.cuts(thing, writer)), note)
     elif isinstance(thing, (Solution, Optimum, Verification)):
         yield Section("Result", formula(thing, writer))
         yield Section("Problem", formula(thing.problem, writer))
+        yield from _valid_cuts(thing, writer) if isinstance(thing, Solution) else ()
     elif isinstance(thing, (Certificate, Relaxation)):
         yield Section("Problem", formula(thing.problem, writer))
         yield Section("Proof" if isinstance(thing, Certificate) else "Relaxation", formula(thing, writer))

@@ -49,6 +49,12 @@ def _gap(gap: float) -> str:
     return "infinite" if not math.isfinite(gap) else "below 0.0001%" if 0 < gap < 1e-6 else f"{100 * gap:.3g}%"
 
 
+def built(result: Solution | Strengthening) -> str:
+    """The relaxation behind a result, in a few words."""
+    count = len(result.valid_cuts)
+    return f"order {result.order}, {result.sparsity}" + f", {counted(count, 'valid cut')}" * bool(count)
+
+
 def _large(problem: Problem, order: Order) -> bool:
     order = 1 if isinstance(order, str) else order
     return math.comb(len(problem.variables) + order, order) > _SMALL_BASIS
@@ -56,7 +62,7 @@ def _large(problem: Problem, order: Order) -> bool:
 
 @describe.register
 def _solution(solution: Solution, writer: Writer) -> Iterator[Block]:
-    yield Row("relaxation", f"order {solution.order}, {solution.sparsity}, by {solution.solver}")
+    yield Row("relaxation", f"{built(solution)}, by {solution.solver}")
     yield Row("status", solution.status if solution.status == "optimal" else f"{solution.status}: {solution.message}")
     yield from _bound(solution.problem, solution, writer)
     if not (writer.notebook and _large(solution.problem, solution.order)):  # extraction may solve a second SDP
@@ -80,9 +86,7 @@ def _step(step: Step, writer: Writer) -> Iterator[Block]:
 
 
 def summary(result: Strengthening, writer: Writer) -> Iterator[Block]:
-    yield Row(
-        "method", f"{result.method}, order {result.order}, {result.sparsity}, {counted(len(result.steps) - 1, 'step')}"
-    )
+    yield Row("method", f"{result.method}, {built(result)}, {counted(len(result.steps) - 1, 'step')}")
     yield from _bound(result.original, result, writer)
     yield _heuristic(result.heuristic_bound, writer, result.evidence)
     yield from _best(result, writer)
@@ -109,6 +113,10 @@ def steps(result: Strengthening, writer: Writer) -> Table:
     return Table("", body, ("step", "heuristic bound", "best value", "rank", ""))
 
 
+def valid_cuts(result: Solution | Strengthening, writer: Writer) -> Iterator[Block]:
+    return rows("valid cuts", result.valid_cuts, writer.expression, writer, "cut")
+
+
 def cuts(result: Strengthening, writer: Writer) -> Iterator[Block]:
     for number, step in enumerate(result.trace):
         if step.accepted and step.sublevel is not None:
@@ -121,6 +129,7 @@ def _strengthening(result: Strengthening, writer: Writer) -> Iterator[Block]:
     yield from summary(result, writer)
     yield steps(result, writer)
     if not writer.notebook:
+        yield from valid_cuts(result, writer)
         yield from cuts(result, writer)
 
 

@@ -100,9 +100,8 @@ def test_units_do_not_matter(strengthen):
 
 
 def test_adaptive_epsilon_steps_back_and_ends_closer():
-    adaptive, fixed = (
-        cdk.strengthen_iterative(two_variables(), epsilon=e, gap=1e-4, max_iterations=30) for e in ("adaptive", 0.12)
-    )
+    options = {"gap": 1e-4, "max_iterations": 30, "beta": 1e-5}
+    adaptive, fixed = (cdk.strengthen_iterative(two_variables(), epsilon=e, **options) for e in ("adaptive", 0.12))
     assert any(not step.accepted for step in adaptive.trace[:-1])
     assert adaptive.steps[-1].epsilon < adaptive.steps[1].epsilon
     assert fixed.heuristic_bound < adaptive.heuristic_bound <= -2 + 1e-5
