@@ -30,11 +30,11 @@ def _audited(seed: int) -> list[tuple[str, str, bool, bool, str]]:
 
 
 def generated(data: Path) -> None:
-    """One second for each call. `verify` and `enclose` run on every seventh problem."""
+    """One second for each call. `relax` and `solve` run on every problem, the others by turns."""
     with ProcessPoolExecutor() as pool:
         results = [entry for entries in pool.map(_audited, range(_PROBLEMS), chunksize=20) for entry in entries]
     common.header("call", "results", *(f"false {word}" for word in _WORDS), "finite bounds", "exact or checked", "ends")
-    for call in ("relax", "solve", "verify", "enclose"):
+    for call in ("relax", "minimal or cuts", "solve", "verify", "enclose"):
         own = [entry for entry in results if entry[0] == call]
         false = [sum(wrong and evidence == word for _, evidence, _, wrong, _ in own) for word in _WORDS]
         words = [evidence for _, evidence, finite, _, _ in own if finite]

@@ -220,6 +220,9 @@ def faults(case, result):
         "infeasible": status == "infeasible" and minimum < math.inf,
         "words": result.evidence == "numerical" and re.search("proven|proves|valid", repr(result) + result.message),
     }
+    if isinstance(result, cdk.Solution) and case.point:
+        exact = dict(zip(case.problem.variables, case.point))
+        checks["cut"] = any(cut.lhs.xreplace(exact) < 0 for cut in result.valid_cuts)
     if least is not None:
         checks["point"] = misses(case.problem, result.point)
         checks["value"] = least < minimum and not math.isclose(least, minimum, rel_tol=1e-15)
@@ -238,7 +241,7 @@ def faults(case, result):
 
 
 def results(case, time_limit):
-    """Of `relax` and `solve`, and on every seventh problem of `verify` and `enclose` too."""
+    """Of `relax` and `solve`, and by turns of `verify` and `enclose`, the minimal relaxation, or valid cuts."""
     calls = {
         "relax": lambda: cdk.relax(case.problem).solve(time_limit=time_limit),
         "solve": lambda: cdk.solve(case.problem, time_limit=time_limit),
@@ -248,6 +251,9 @@ def results(case, time_limit):
             cdk.strengthen_iterative(case.problem, max_iterations=3, time_limit=time_limit), time_limit=time_limit
         )
         calls["enclose"] = lambda: cdk.enclose(case.problem, time_limit=time_limit)
+    elif (turn := case.seed % 7) <= 3:
+        options = {"order": "minimal" if turn < 3 else None, "cuts": turn > 1}
+        calls["minimal or cuts"] = lambda: cdk.relax(case.problem, **options).solve(time_limit=time_limit)
     for name, call in calls.items():
         try:
             yield name, call()
