@@ -4,6 +4,7 @@ import itertools
 import json
 import os
 import runpy
+from fractions import Fraction
 from pathlib import Path
 
 import numpy as np
@@ -151,3 +152,33 @@ def transformed(problem, scales, shifts, names):
     old = {v: (u - shift) / scale for v, u, scale, shift in zip(problem.variables, new, scales, shifts)}
     constraints = [constraint.subs(old, simultaneous=True) for constraint in problem.constraints]
     return cdk.Problem(problem.objective.subs(old, simultaneous=True), constraints, sense=problem.sense)
+
+
+def power_flow():
+    return runpy.run_path(str(ROOT / "examples" / "power_flow.py"))["problem"]
+
+
+def mixed_problem(seed):
+    """Sparse, of degree 2 to 6, with a spin, a binary and an integer; and feasible points that hold its minimum if
+    its variables are all discrete."""
+    rng = np.random.default_rng(seed)
+    v = sp.symbols("v0:6")
+    values = [(-1, 1), (0, 1), range(-2, 3), range(3, 6), range(-1, 2), range(4)]
+    domains = {v[0]: "spin", v[1]: "binary", **dict.fromkeys(v[2 : 6 if seed % 2 else 3], "integer")}
+    degree = int(rng.integers(2, 7))
+    objective = sum(random_polynomial(rng, v[k : k + 2], degree, 3) for k in range(5))
+    inside = {t: own[1] for t, own in zip(v, values)}
+    rows = [random_polynomial(rng, v[k : k + 3], d, 3) for k, d in ((0, 1), (3, 1), (2, min(degree, 3)))]
+    constraints = [row <= row.subs(inside) + 2 for row in rows]
+    constraints += [cdk.box(t, own[0], own[-1]) for t, own in zip(v[2:], values[2:])]
+    problem = cdk.Problem(objective, constraints, variables=v, domains=domains)
+    points = np.array(list(itertools.product(*values)), dtype=object).T
+    feasible = np.all([evaluated(c.gts - c.lts, v, points) >= 0 for c in problem.constraints], axis=0)
+    return problem, points[:, feasible]
+
+
+def evaluated(expression, variables, points):
+    """Exactly, at the columns of an array of Python integers."""
+    terms = sp.Poly(expression, *variables).terms()
+    parts = (Fraction(c.p, c.q) * np.prod(points ** np.array(e, dtype=object)[:, None], axis=0) for e, c in terms)
+    return sum(parts)

@@ -47,6 +47,7 @@ def test_docstrings():
         ("uniform_square", ["43/4", "4949/64"]),
         ("two_variables", ["bound -3.0000", "bound -2.0000", "-2.3132", "-1.8577"]),
         ("two_balls", ["-7.337", "-5.716", "-6.62, proven", "-6.188, proven"]),
+        ("power_flow", ["less than 47.8196 (checked)", "cost 47.8196", "e4 lies in about [1.01"]),
     ],
 )
 def test_example(name, figures, capsys):

@@ -20,33 +20,35 @@ from .plan import MOMENT_MATRIX, Multiples, Plan, PlanBlock, Terms
 
 _FEW_VARIABLES = 4  # a polynomial whose high terms have no more is one group, so that its squares stay squares
 _FULL_BASIS = 21  # lines; a group gets every monomial in its variables if they are no more, and else halves of terms
+_LONGEST_FACTOR = 20  # variables; a longer one would undo the sparsity
 _LONGEST_ELLIPSOID = 64  # terms; a longer one would bring that many new moments for each line
 
 
-def cliques(count: int, polynomials: Iterable[Polynomial]) -> list[list[int]]:
-    """Of a chordal extension of the graph that joins the variables of each term and of each group."""
-    sets: list[Monomial] = []
+def cliques(count: int, polynomials: Iterable[Polynomial], factors: Iterable[Polynomial]) -> list[list[int]]:
+    """Of a chordal extension of the graph that joins the variables of each term, group and short factor of a cut."""
+    sets = [tuple(sorted(factor.variables)) for factor in factors if len(factor.variables) <= _LONGEST_FACTOR]
     for polynomial in polynomials:
         sets += [monomial for monomial in polynomial.numerators if len(monomial) == 2]
         sets += [variables for variables, _ in _grouped([m for m in polynomial.numerators if len(m) > 2])]
     return chordal.cliques(chordal.graph_of(count, sets))
 
 
-def _grouped(high: Sequence[Monomial]) -> Iterator[tuple[Monomial, Sequence[Monomial]]]:
-    """The variables and the terms of each group of one polynomial."""
-    if high and len(variables := set().union(*high)) <= _FEW_VARIABLES:
-        yield tuple(sorted(variables)), high
+def _grouped(high: Sequence[Monomial], cliques: Homes | None = None) -> Iterator[tuple[Monomial, Sequence[Monomial]]]:
+    """The variables and the terms of each group of one polynomial. Once there are cliques, each lies within one."""
+    variables = tuple(sorted(set().union(*high)))
+    if 0 < len(variables) <= _FEW_VARIABLES and (cliques is None or cliques(variables)):
+        yield variables, high
     else:
         yield from ((tuple(sorted(set(monomial))), [monomial]) for monomial in high)
 
 
-def _groups(terms: Terms, spins: np.ndarray | None) -> dict[Monomial, set[Monomial]]:
+def _groups(terms: Terms, spins: np.ndarray | None, cliques: Homes) -> dict[Monomial, set[Monomial]]:
     """The terms above degree 2 by their groups' variables. A group whose variables another has too is part of it."""
     found: dict[Monomial, set[Monomial]] = {}
     for stack in terms:
         for index in np.flatnonzero(stack.degrees > 2).tolist():
             rows = monomials.reduced(stack[index][0], spins)
-            for variables, own in _grouped(monomials.to_tuples(rows[monomials.degrees(rows) > 2])):
+            for variables, own in _grouped(monomials.to_tuples(rows[monomials.degrees(rows) > 2]), cliques):
                 found.setdefault(variables, set()).update(own)
     sets, groups = sorted(found, key=lambda variables: (-len(variables), variables)), {}  # type: list[Monomial], dict
     homes = Homes(sets)
@@ -73,7 +75,7 @@ def _basis(variables: Monomial, high: set[Monomial], spins: np.ndarray | None) -
 
 def extended(first_order: Plan, terms: Terms, homes: Homes) -> Plan:
     """With the extra blocks, and the rows that bound their lines."""
-    groups = _groups(terms, first_order.spins)
+    groups = _groups(terms, first_order.spins, homes)
     if not groups:
         return first_order
     bases = [_basis(variables, high, first_order.spins) for variables, high in groups.items()]

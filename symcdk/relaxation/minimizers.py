@@ -44,6 +44,9 @@ def extract(solved: Solved, data: MomentData) -> tuple[list[np.ndarray], str]:
         best = max(best, distinct, key=len)
         if all(point is not None for point in found):
             break
+    # A variable that enters only linearly has a free variance, so minimal moments are seldom flat, however tight.
+    if not best and scheme.minimal and (point := checked(data.mean_and_spread()[0])) is not None:
+        best = [point]
     if best:
         return sorted(best, key=lambda point: np.round(system.frame.to_inner(point), 4).tolist()), ""
     if flat:

@@ -109,7 +109,9 @@ def _scheme(system: System, order: Order, sparsity: str, term_order: int, closur
     scheme = partial(Scheme, spins=spins, automatic=sparsity == "auto", cuts=cuts)
     if isinstance(order, str):
         polynomials = [system.objective, *facts.inequalities, *facts.equalities]
-        return scheme(1, [list(range(count))] if rule == "dense" else minimal.cliques(count, polynomials), minimal=True)
+        factors = [g for g in facts.inequalities if g.degree == 1] if cuts else []
+        cliques = [list(range(count))] if rule == "dense" else minimal.cliques(count, polynomials, factors)
+        return scheme(1, cliques, minimal=True)
     cliques = choose_cliques(count, system.objective, facts.inequalities, facts.equalities, order, rule)
     if cuts and rule == "auto" and order == 1:
         cliques = for_cuts(count, cliques)

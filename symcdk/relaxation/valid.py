@@ -12,7 +12,7 @@ from ..algebra import decimals, monomials
 from ..algebra.frame import Frame
 from ..algebra.polynomial import Monomial, Polynomial
 from ..algebra.symbolic import to_expression
-from ..model.facts import linear
+from ..model.facts import Facts, linear
 from ..model.problem import Row
 from ..model.system import System
 from .cuts import SIGNS, Cuts, Ground
@@ -49,9 +49,27 @@ def _product(*factors: Polynomial) -> ValidCut:
     return ValidCut(math.prod(factors[1:], start=factors[0]), [factors])
 
 
+def _from_single_rows(facts: Facts) -> dict[tuple[int, int], Fraction]:
+    """The least value of sign·x, by (variable, sign), that one linear row and the stated bounds allow.
+
+    Floats miss these by a hair, which rounding outward would make 2.0001 of 2.
+    """
+    found: dict[tuple[int, int], Fraction] = {}
+    for row in [*facts.inequalities, *facts.equalities, *(-h for h in facts.equalities)]:
+        slopes = {monomial[0]: c for monomial, c in row.terms() if monomial} if row.degree == 1 else {}
+        ends = {i: (facts.upper if c > 0 else facts.lower)[i] for i, c in slopes.items()}
+        most = {i: slopes[i] * end for i, end in ends.items() if end is not None}
+        total = sum(most.values(), row.coefficient(()))
+        for i, slope in slopes.items():
+            if len(most) - (i in most) == len(slopes) - 1:
+                key, least = (i, 1 if slope > 0 else -1), (most.get(i, 0) - total) / abs(slope)
+                found[key] = max(least, found.get(key, least))
+    return found
+
+
 def with_derived_bounds(system: System) -> tuple[System, list[ValidCut]]:
     """The system that also states the bounds which its constraints imply, rounded outward to short numbers."""
-    near, facts, cuts = system.near, system.facts, []
+    near, facts, cuts, sharp = system.near, system.facts, [], _from_single_rows(system.facts)
     for i in range(system.count) if not system.empty else ():
         ends = [near.outer(i, side[i]) if math.isfinite(side[i]) else None for side in near.snug]
         known = [abs(end) for end in ends if end is not None]
@@ -62,7 +80,8 @@ def with_derived_bounds(system: System) -> tuple[System, list[ValidCut]]:
         least = _WORTH_STATING * (box[1] - box[0] if box else width)
         for sign, end, stated in zip((1, -1), ends, (facts.lower[i], facts.upper[i])):
             if end is not None and (stated is None or sign * (end - stated) > least):
-                cuts.append(ValidCut(linear(i, sign * math.floor(sign * end / step) * step) * sign))
+                least_value = max(sign * end, sharp.get((i, sign), sign * end))
+                cuts.append(ValidCut(linear(i, sign * math.floor(least_value / step) * step) * sign))
     return system.with_rows([Row(cut.polynomial, False) for cut in cuts]), cuts
 
 

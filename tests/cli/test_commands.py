@@ -91,6 +91,7 @@ def test_an_infinite_bound_is_null(run, run_json, line, code, status):
     [
         ("--epsilon 0.1 --max-iterations 2", cdk.strengthen_iterative, {"epsilon": 0.1, "max_iterations": 2}),
         ("--epsilon adaptive --gap 0.3", cdk.strengthen_iterative, {"epsilon": "adaptive", "gap": 0.3}),
+        ("--order minimal --cuts", cdk.strengthen_iterative, {"order": "minimal", "cuts": True}),
         ("--method h2", cdk.strengthen_local, {}),
         ("--tau inf", cdk.strengthen_local, {"tau": None}),
     ],
@@ -101,6 +102,15 @@ def test_strengthen_gives_the_library_s_result_and_calls_it_unproven(run, run_js
     assert [found["bound"], found["heuristic_bound"]] == pytest.approx([expected.bound, expected.heuristic_bound])
     (line,) = [line for line in run(f"strengthen p.pop {flags}")[1].splitlines() if line.startswith("heuristic")]
     assert "not proven" in line
+
+
+def test_an_unbounded_relaxation_points_to_the_flag_for_cuts(run, run_json):
+    Path("open.pop").write_text("minimize -x^2 - y^2\nsubject to\n  x >= 0\n  y >= 0\n  x + y <= 2\n")
+    assert "pass --cuts" in run_json("relax open.pop")[1]["message"]
+    code, found = run_json("relax open.pop --cuts --order minimal")
+    assert (code, found["order"], found["bound"]) == (0, "minimal", pytest.approx(-4))
+    assert f"{found['valid_cuts']} valid cuts" in run("relax open.pop --cuts")[1]
+    assert run("certify open.pop --cuts -o proof.json")[0] == run("check proof.json")[0] == 0
 
 
 def test_verify(run_json):

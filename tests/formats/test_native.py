@@ -288,3 +288,20 @@ def test_stored_evidence(kind):
     document = json.loads((STORED / f"v1_{kind}.json").read_text())
     for name in {"message", "verdict", "status", "proven"} & set(document):
         assert getattr(old, name) == document[name]
+
+
+def test_minimal_relaxations_and_valid_cuts(again):
+    problem = cdk.Problem(x**3 * y - x * y, [x + y <= 2, x >= 0, y >= 0])
+    solution = again(cdk.relax(problem, "minimal", cuts=True).solve())
+    assert solution.order == "minimal" and solution.valid_cuts
+    assert again(cdk.strengthen_iterative(problem, "minimal", cuts=True, max_iterations=1)).valid_cuts
+
+
+def test_stored_valid_cuts():
+    problem = cdk.Problem(-(x**2) - y**2, [x >= 0, y >= 0, x + y <= 2])
+    solution, result, certificate = (stored(f"{k}_with_cuts") for k in ("solution", "strengthening", "certificate"))
+    assert solution.problem == result.original == certificate.problem == problem
+    assert solution.order == result.order == "minimal" and solution.bound == pytest.approx(-4) == result.bound
+    assert solution.valid_cuts == result.valid_cuts == result.constraints[: len(result.valid_cuts)]
+    assert x * (2 - x - y) in [cut.lhs for cut in solution.valid_cuts] and solution.moments(x + y) == pytest.approx(2)
+    assert certificate.verify() and float(certificate.bound) == pytest.approx(-4)

@@ -107,6 +107,16 @@ def test_adaptive_epsilon_steps_back_and_ends_closer():
     assert fixed.heuristic_bound < adaptive.heuristic_bound <= -2 + 1e-5
 
 
+def test_adaptive_epsilon_widens_beta_to_keep_the_best_point():
+    result = cdk.strengthen_iterative(two_variables(), epsilon="adaptive")
+    assert all(sublevel.contains(result.point) for sublevel in result.sublevels)
+    assert -2.01 <= result.heuristic_bound <= -2
+    given = cdk.strengthen_iterative(random_box_qp(12, 3), epsilon="adaptive", beta=1e-5)
+    chosen = cdk.strengthen_iterative(random_box_qp(12, 3), epsilon="adaptive")
+    assert {float(s.polynomial.beta) for s in given.sublevels} == {1e-5}
+    assert max(s.polynomial.beta for s in chosen.sublevels) > 1e-5 and chosen.stop_reason == "gap"
+
+
 def test_ctrl_c_keeps_the_finished_steps(monkeypatch):
     step, calls = Run.step, iter(range(2))
 
