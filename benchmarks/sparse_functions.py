@@ -63,6 +63,15 @@ def balls() -> None:
             common.row(function.__name__, n, *figures)
 
 
+def wood_point() -> None:
+    """The published 15155 is no bound to its last digit: a feasible point has less."""
+    x = sp.symbols("x1:1001")
+    problem = cdk.Problem(chained_wood(x), [sum(t**2 for t in x[i : i + 20]) <= 1 for i in range(0, 1000, 20)])
+    common.header("bound", "value of a feasible point")
+    result = cdk.strengthen_iterative(problem, 2, max_iterations=0)
+    common.row(f"{result.bound:.9g}", f"{result.value:.9g}")
+
+
 def banded() -> None:
     """The minimum is 0. Written as squares it shows that floor at once, so it is also given expanded."""
     common.header("form", "bound", "evidence", "status", "built", "seconds")
@@ -73,4 +82,4 @@ def banded() -> None:
 
 
 if __name__ == "__main__":
-    common.run(__doc__, {"balls": balls, "banded": banded})
+    common.run(__doc__, {"balls": balls, "wood_point": wood_point, "banded": banded})

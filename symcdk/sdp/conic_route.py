@@ -16,7 +16,7 @@ from .program import Answer, Dual, Program, Rows
 _MANY_BLOCKS, _SMALL_BLOCK = 1000, 25
 
 
-class _Conic:
+class Conic:
     """Equalities, inequalities, then each block as a triangle, with the entries off the diagonal times √2."""
 
     def __init__(self, program: Program, triangle: Callable[[int], Any]) -> None:
@@ -52,7 +52,7 @@ def clarabel(program: Program, deadline: Deadline) -> Answer:
     import clarabel
     from scipy.sparse import csc_matrix
 
-    form = _Conic(program, np.tril_indices)
+    form = Conic(program, np.tril_indices)
     cones = [clarabel.ZeroConeT(program.equalities.count), clarabel.NonnegativeConeT(program.inequalities.count)]
     cones += [clarabel.PSDTriangleConeT(block.size) for block in program.blocks]
     settings = clarabel.DefaultSettings()
@@ -77,7 +77,7 @@ def clarabel(program: Program, deadline: Deadline) -> Answer:
 def scs(program: Program, deadline: Deadline, iterations: int) -> Answer:
     import scs
 
-    form = _Conic(program, np.triu_indices)
+    form = Conic(program, np.triu_indices)
     cones = {"z": program.equalities.count, "l": program.inequalities.count, "s": [b.size for b in program.blocks]}
     result = scs.solve(
         {"A": form.a, "b": form.b, "c": form.c},
