@@ -9,6 +9,8 @@ from ..measures.moments import MomentData
 from ..model.local import LocalSearch
 from .scaled import Solved
 
+_SAME_POINT = 1e-5  # scaled; two atoms that are polished to within this are one minimizer
+
 
 def extract(solved: Solved, data: MomentData) -> tuple[list[np.ndarray], str]:
     """The points in the user's units, or none and the reason."""
@@ -38,7 +40,7 @@ def extract(solved: Solved, data: MomentData) -> tuple[list[np.ndarray], str]:
         distinct: list[np.ndarray] = []
         for point in found:
             if point is not None and all(
-                np.abs(system.frame.to_inner(point) - system.frame.to_inner(p)).max() > 1e-5 for p in distinct
+                np.abs(system.frame.to_inner(point) - system.frame.to_inner(p)).max() > _SAME_POINT for p in distinct
             ):
                 distinct.append(point)
         best = max(best, distinct, key=len)
