@@ -22,6 +22,7 @@ from ..algebra.monomials import MonomialTable
 from ..algebra.symbolic import Reader, as_expression, as_fraction, as_variables, monomial_expression, rational
 
 _LARGEST_MATRIX = 3000  # rows of a moment matrix that is built outside a relaxation
+_NO_SPREAD = 1e-9  # an eigenvalue below this share of the largest is left out of a regression
 _ROUNDED_ENTRIES = 1e-3  # how far a matrix that was copied from print may miss symmetry or semidefiniteness
 
 
@@ -261,7 +262,7 @@ class Moments(Displayed):
             matrix[np.ix_(lines, lines)] = self._data.at(monomials.products(lines[:, None], lines[:, None]))
             shared, new = lines[done[lines]], lines[~done[lines]]
             others = np.setdiff1d(np.flatnonzero(done), shared)
-            regression = matrix[np.ix_(new, shared)] @ np.linalg.pinv(matrix[np.ix_(shared, shared)], 1e-9, True)
+            regression = matrix[np.ix_(new, shared)] @ np.linalg.pinv(matrix[np.ix_(shared, shared)], _NO_SPREAD, True)
             matrix[np.ix_(new, others)] = cross = regression @ matrix[np.ix_(shared, others)]
             matrix[np.ix_(others, new)] = cross.T
             done[new] = True

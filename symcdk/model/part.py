@@ -8,7 +8,7 @@ from .._evidence import CHECKED, NUMERICAL, NUMERICAL_BOUND, NUMERICAL_DATA, wea
 from ..algebra.polynomial import Polynomial
 from .facts import Facts, domain_rows, domains_of, gather
 from .irrational import bracket
-from .problem import Problem, Row
+from .problem import Problem, Row, polynomials_of
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class Part:
     @staticmethod
     def of(problem: Problem) -> Part:
         indices, domains = list(range(len(problem.variables))), domains_of(problem)
-        if problem._exact:
-            objective = problem._objective if problem.sense == "min" else -problem._objective
-            return Part(indices, objective, list(problem._rows), domains)
+        objective, rows, exact = polynomials_of(problem)
+        if exact:
+            return Part(indices, objective if problem.sense == "min" else -objective, list(rows), domains)
         outer, inner = bracket(problem)
         return Part(indices, *outer, domains, inner is not None, inner and Part(indices, *inner, domains))
 

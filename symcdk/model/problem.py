@@ -209,6 +209,16 @@ class Problem(Displayed):
         )
 
 
+class Polynomials(NamedTuple):
+    objective: Polynomial  # in the problem's own sense
+    rows: tuple[Row, ...]
+    exact: bool  # else irrational coefficients were rounded
+
+
+def polynomials_of(problem: Problem) -> Polynomials:
+    return Polynomials(problem._objective, problem._rows, problem._exact)
+
+
 def _checked_domains(variables: tuple[sp.Expr, ...], domains: Mapping[sp.Expr, str]) -> dict[sp.Expr, str]:
     known = set(variables)
     for variable, domain in domains.items():

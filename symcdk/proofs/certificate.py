@@ -16,7 +16,7 @@ from .._evidence import EXACT
 from ..algebra.polynomial import Polynomial
 from ..algebra.symbolic import Reader
 from ..model.facts import Facts, facts_of, linear
-from ..model.problem import Problem
+from ..model.problem import Problem, polynomials_of
 
 Term = tuple[sp.Expr, sp.Expr]
 
@@ -83,8 +83,9 @@ def _holds(problem: Problem, bound: Any, terms: tuple[Term, ...]) -> bool:
         if not (vanishes or (1 in signs(sp.sympify(constraint, strict=True)) and _is_sum_of_squares(multiplier, read))):
             return False
         parts.append(read(multiplier) * g)
-    left = problem._objective - claimed if problem.sense == "min" else claimed - problem._objective
-    return problem._exact and reader.exact and claimed.degree == 0 and left == Polynomial.sum(parts)
+    objective, _, exact = polynomials_of(problem)
+    left = objective - claimed if problem.sense == "min" else claimed - objective
+    return exact and reader.exact and claimed.degree == 0 and left == Polynomial.sum(parts)
 
 
 def _is_sum_of_squares(expression: Any, read: Callable[[Any], Polynomial]) -> bool:
@@ -107,9 +108,10 @@ def _is_secant(p: Polynomial, integers: set[int]) -> bool:
 
 def _axioms(problem: Problem, facts: Facts) -> tuple[set[Polynomial], set[Polynomial]]:
     """The polynomials that are nonnegative, and those that are zero, on the feasible set, up to positive factors."""
-    nonnegative = [Polynomial.constant(1), *(row.polynomial for row in problem._rows), *facts.bounds]
+    rows = polynomials_of(problem).rows
+    nonnegative = [Polynomial.constant(1), *(row.polynomial for row in rows), *facts.bounds]
     nonnegative += _bounds_and_products(facts.lower, facts.upper)
-    zero = [*(row.polynomial for row in problem._rows if row.equality), *facts.two_valued.values()]
+    zero = [*(row.polynomial for row in rows if row.equality), *facts.two_valued.values()]
     zero += [*facts.equalities, *facts.lattice_equalities]
     return {p.primitive() for p in nonnegative}, {p.primitive() for p in zero}
 

@@ -18,7 +18,7 @@ from ..algebra import decimals
 from ..algebra.polynomial import Polynomial
 from ..algebra.symbolic import brief, rational, sum_of_squares, to_expression
 from ..model.facts import linear
-from ..model.problem import Problem
+from ..model.problem import Problem, polynomials_of
 from ..model.system import System, relative_gap
 from ..relaxation import rounds
 from ..relaxation.plan import MOMENT_MATRIX
@@ -55,7 +55,7 @@ def certify(solution: Solution, *, time_limit: float | None = None) -> Certifica
         raise CertificateError(
             f'There is no finite bound to certify: the status is "{solution.status}". {solution.message}'
         )
-    if not problem._exact:
+    if not polynomials_of(problem).exact:
         raise CertificateError(
             "The problem has an irrational coefficient, so no identity over the rationals holds: replace it by a "
             "rational, or by a variable (s with Eq(s**2, 2) and s >= 0 for sqrt(2))."
@@ -146,7 +146,7 @@ def _identity(solved: Solved, deadline: Deadline) -> Identity:
 def _terms(problem: Problem, scaled: Scaled, identity: Identity) -> tuple[Term, ...]:
     """The identity in the user's symbols and units, on the constraints as the user scaled them."""
     variables, outward, size, facts = problem.variables, scaled.frame.inverse, scaled.objective[1], scaled.system.facts
-    stated = {row.polynomial.primitive(): row.polynomial for row in problem._rows if not row.equality}
+    stated = {row.polynomial.primitive(): row.polynomial for row in polynomials_of(problem).rows if not row.equality}
     products = {cut.polynomial: cut.products for cut in scaled.valid_cuts}
 
     def factored(g: Polynomial) -> Product:

@@ -22,6 +22,7 @@ from ..relaxation.scaled import Scaled
 from ..sdp.program import Dual
 
 ONE = Polynomial.constant(1)
+_SMALLEST_PIVOT = 1e-9  # a smaller one would magnify what rounding has left
 
 
 class NoRoom(Exception):
@@ -125,7 +126,7 @@ class Rounding:
 
         echelon = Echelon(key=lambda monomial: (len(monomial), monomial))
         for number, (j, factor) in enumerate(self._factors):
-            echelon.add(row(Polynomial({factor: 1}) * self._equalities[j]), number, negligible=1e-9)
+            echelon.add(row(Polynomial({factor: 1}) * self._equalities[j]), number, negligible=_SMALLEST_PIVOT)
         squares = sorted(
             ((s, j) for j, found in self._identity.squares.items() for s in found),
             key=lambda p: (len(p[0].root) > 2, -p[0].weight),

@@ -28,6 +28,10 @@ from .threads import threads_for
 _MOST_ITERATIONS, _REFINEMENTS = 100, 8
 _FILL = 2  # what the rows that join blocks add to the work on each
 _DUAL_ROUNDING = 1e-14  # of the sum of the multipliers: what the check will charge for large ones
+_ROUGH, _CLOSE, _SHARP = 1e-3, 1e-4, 1e-7  # errors; the smaller, the sooner a stall ends the run
+_CLOSED_GAP = 1e-3, 1e-5  # a gap is closed below this share of the error, if that share is below the second
+_RAY, _SUSPECT_RAY = 1e9, 1e3  # a dual value of so many times the cost's size is a ray: at once, and after a failure
+_RAY_MISS = 1e-8  # of the value of a primal ray
 _FLOPS, _MOVES = 2e10, 1e8  # in a second: of a matrix product, and of entries gathered
 
 
@@ -149,26 +153,30 @@ class _Method:
             if error <= target:
                 claim, remark = "solved", ""
                 break
-            if dual - 2 * dual_miss > cutoff or dual > 1e9 * (self.cost_size + dual_miss):
+            if dual - 2 * dual_miss > cutoff or dual > _RAY * (self.cost_size + dual_miss):
                 return form.answer("infeasible", x, self.multipliers, z)
-            if primal < -tol.DIVERGED * self.cost_size and primal_miss < -1e-8 * primal:
+            if primal < -tol.DIVERGED * self.cost_size and primal_miss < -_RAY_MISS * primal:
                 return form.answer("unbounded", x, self.multipliers, z)
-            is_close = best_error < 1e-4 or (self.dual_feasible and gap < 1e-3 * best_error < 1e-5)
-            if not math.isfinite(error) or waited > (0 if best_error < 1e-7 else 5 if is_close else 25):
+            if not math.isfinite(error) or waited > self._patience(best_error, gap):
                 remark = "no more progress"
                 break
             if deadline.passed:
                 remark = "the time limit"
                 break
             try:
-                self.refine = error < 1e-3 or len(form.groups) > 1  # one block is well conditioned until then
+                self.refine = error < _ROUGH or len(form.groups) > 1  # one block is well conditioned until then
                 self._iterate(gap)
             except np.linalg.LinAlgError as trouble:
                 remark = str(trouble)
                 break
-        if best_error > 1e-3 and form.b @ self.multipliers > 1e3 * self.cost_size:
+        if best_error > _ROUGH and form.b @ self.multipliers > _SUSPECT_RAY * self.cost_size:
             return replace(form.answer("infeasible", x, self.multipliers, z), y=None)
         return form.answer(claim, best_x, *best_dual, remark)
+
+    def _patience(self, error: float, gap: float) -> int:
+        """How many iterations may pass without progress."""
+        is_close = error < _CLOSE or (self.dual_feasible and gap < _CLOSED_GAP[0] * error < _CLOSED_GAP[1])
+        return 0 if error < _SHARP else 5 if is_close else 25
 
     def _iterate(self, gap: float) -> None:
         x, z, dx, dz = self.x, self.z, self.dx, self.dz

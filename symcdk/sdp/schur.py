@@ -13,6 +13,7 @@ _CHUNK = 16_000  # numbers in a working array that stays in the processor's cach
 _DENSE_SYSTEM, _SPARSE_SHARE = 400, 0.15  # a system with more rows, and less of its entries, is factored sparsely
 _SLOW_SYSTEM = 2000  # rows; from here it pays to count the entries that blocks share
 _PROBE_SIZE = 48  # from this block size, dense rows are searched for low rank
+_SAME_MATRIX = 1e-14  # how far the product of its factors may miss a matrix, relatively
 
 
 class _Batch:
@@ -125,7 +126,7 @@ def _low_rank(matrix: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
     probe = np.random.default_rng(0).standard_normal((len(matrix), len(matrix) // 6))
     basis = np.linalg.qr(matrix @ probe)[0]
     rest = basis.T @ matrix
-    return (basis, rest) if np.abs(basis @ rest - matrix).max() <= 1e-14 * np.abs(matrix).max() else None
+    return (basis, rest) if np.abs(basis @ rest - matrix).max() <= _SAME_MATRIX * np.abs(matrix).max() else None
 
 
 class Schur:

@@ -13,6 +13,10 @@ RULES = ("error", "variance", "christoffel")
 _CENTRAL = 0.6  # a split stays this close to the middle, so that both children shrink
 _THINNEST = 1e-13  # relative width below which floats cannot tell a box from a point
 _LEAST_PULL = 1e-2  # a constraint that does not bind yet still counts so much
+_SMALLEST_SIZE = 1e-3  # of a variable's unit: what widths are relative to near 0
+_FRACTIONAL = 1e-3  # a mean this far from a whole number is none
+_INTEGERS_FIRST, _SCORE_NOISE = 0.1, 1e-6  # a fractional integer is taken if it has this share of the best score
+_NO_ERROR, _TIE = 1e-12, 1e-9  # a score that is none, and one that every fractional integer gets
 _TAU = 1.5  # the paper's filter: the widest marginal level that is branched on
 
 
@@ -41,7 +45,7 @@ def split(
 ) -> list[Interval]:
     """The children, which cover the box; none if it cannot be split."""
     integer, (lower, upper), count = local.integer, box, len(box[0])
-    wide = local.radius > _THINNEST * np.maximum(np.abs(local.center), np.minimum(unit, 1.0) * 1e-3)
+    wide = local.radius > _THINNEST * np.maximum(np.abs(local.center), np.minimum(unit, 1.0) * _SMALLEST_SIZE)
     if not wide.any():
         return []
     share, endless = local.radius / unit, np.isinf(upper - lower)
@@ -56,10 +60,10 @@ def split(
             else variance * share**2
         )
         point = local.center + local.radius * mean
-        fractional = wide & integer & (np.abs(point - np.round(point)) > 1e-3)
-        if fractional.any() and score[fractional].max() >= 0.1 * score[wide].max() - 1e-6:
-            wide, score = fractional, score + 1e-9
-        elif not score[wide].max() > 1e-12:  # the moments are a point's, so only a smaller box can help
+        fractional = wide & integer & (np.abs(point - np.round(point)) > _FRACTIONAL)
+        if fractional.any() and score[fractional].max() >= _INTEGERS_FIRST * score[wide].max() - _SCORE_NOISE:
+            wide, score = fractional, score + _TIE
+        elif not score[wide].max() > _NO_ERROR:  # the moments are a point's, so only a smaller box can help
             score = share
     if endless.any() and y is None:
         wide, score = endless, -share

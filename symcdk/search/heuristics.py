@@ -12,7 +12,10 @@ from ..model.local import LocalSearch
 from ..relaxation.boxes import Local
 
 _SAMPLES = 40
-_SWEEPS = 8
+_SWEEPS, _SWEEP_GAIN = 8, 1e-4  # the most sweeps, and the relative gain that earns another
+_WORTH_SETTLING = 1e-3  # a point this close to the best value, relatively, may yet beat it
+_RESCALE = 1e-2  # a box this much smaller than the units of local search gets new ones, smaller by at most as much
+_RUNAWAY = 1e30
 
 
 class Rounder(Incumbent):
@@ -31,12 +34,13 @@ class Rounder(Incumbent):
     def from_moments(self, local: Local, y: np.ndarray, effort: int) -> None:
         """`effort` is the number of local searches that may be spent."""
         count, mean = len(local.center), local.point(y)
-        if not np.abs(mean).max() < 1e30:
+        if not np.abs(mean).max() < _RUNAWAY:
             return
         if not self.is_box_qp:
-            sizes = np.maximum(np.maximum(local.radius, np.abs(local.center)), 1e-2 * np.minimum(self.search.unit, 1))
-            if np.any(sizes < 1e-2 * self.search.unit):
-                self.search.rescale(np.minimum(sizes, self.search.unit))
+            unit = self.search.unit
+            sizes = np.maximum(np.maximum(local.radius, np.abs(local.center)), _RESCALE * np.minimum(unit, 1))
+            if np.any(sizes < _RESCALE * unit):
+                self.search.rescale(np.minimum(sizes, unit))
             self.offer(self.search.repaired(mean))
             if not effort:
                 return
@@ -75,11 +79,11 @@ class Rounder(Incumbent):
                 else:
                     points[i] = np.where(pull > -a * (low + high) / 2, low, high)
             before, values = values.min(), np.einsum("is,is->s", points, form @ points)
-            if values.min() > before - 1e-4 * abs(before):
+            if values.min() > before - _SWEEP_GAIN * abs(before):
                 break
         point = points[1:, np.argmin(values)].copy()
         known = nearest_float(self.value - near.constant)
-        if values.min() < known + 1e-3 * abs(known):
+        if values.min() < known + _WORTH_SETTLING * abs(known):
             self.offer(self._settled(point))
 
     def _settled(self, point: np.ndarray) -> np.ndarray:

@@ -22,6 +22,9 @@ from .bounding import bounded
 
 _ROUNDS = 5
 _VAST = 1e4
+_LIFT_OF_SLACK, _LIFT_OF_DUAL = 0.1, 1e-9  # shares that make a dual matrix definite
+_PROBE_ACCURACY, _PROBE_RESIDUAL = 1e-4, 1e-2  # a side of a box needs few digits
+_AT_END = 0.99  # a mean this far out, in [-1, 1], has reached the side
 
 
 def is_vast(box: Interval) -> bool:
@@ -120,7 +123,7 @@ def by_dual(local: Local, program: Program, dual: Dual, box: Interval, cutoff: V
     if not (slack := ceiling - bound) > 0:
         return box
     (z,), size = dual.blocks, len(live)
-    lift = max(0.1 * slack / size, 1e-9 * np.abs(z).max())  # each line's square is at most 1
+    lift = max(_LIFT_OF_SLACK * slack / size, _LIFT_OF_DUAL * np.abs(z).max())  # each line's square is at most 1
     form = z + np.diag(np.append(0.0, np.full(size - 1, lift)))
     if not (ends := verified.ellipsoid(form, (slack + lift * size) * (1 + verified.gamma(0)))):
         return box
@@ -142,12 +145,12 @@ def by_solving(local: Local, program: Program, box: Interval, cutoff: Value, dea
             continue
         cost = np.zeros(len(program.cost))
         cost[unknowns[place]] = 1 - 2 * side
-        target = 1e-4 if closed.all() else tol.SOLVER_TARGET
-        verdict = bounded(program.with_cost(cost), deadline, target, 1.0 if closed[place] else np.inf, 1e-2)
+        target = _PROBE_ACCURACY if closed.all() else tol.SOLVER_TARGET
+        verdict = bounded(program.with_cost(cost), deadline, target, 1.0 if closed[place] else np.inf, _PROBE_RESIDUAL)
         if verdict.bound == np.inf:
             return None
         ends[side, place] = verdict.bound
         if verdict.y is not None and np.isfinite(verdict.value):  # an end that this solution reaches cannot move
-            pending &= ~closed | (np.outer([1, -1], verdict.y[unknowns]) > -0.99)
+            pending &= ~closed | (np.outer([1, -1], verdict.y[unknowns]) > -_AT_END)
     new = _within(local, box, variables, ends[0], -ends[1])
     return None if np.any(new[0] > new[1]) else new
