@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import reduce
+from functools import cached_property, partial, reduce
 from itertools import combinations
 from typing import Any
 
@@ -12,7 +12,7 @@ import sympy as sp
 from .._deferred import Deferred
 from .._display import Displayed
 from .._errors import Error
-from .._evidence import EXACT
+from .._evidence import EXACT, NUMERICAL
 from ..algebra.polynomial import Polynomial
 from ..algebra.symbolic import Reader
 from ..model.facts import Facts, facts_of, linear
@@ -33,10 +33,14 @@ class Certificate(Displayed):
     bound: sp.Rational
     terms: Deferred[tuple[Term, ...]] = Deferred()
 
-    @property
+    def __post_init__(self) -> None:
+        if isinstance(vars(self)["terms"], partial):  # `certify` has just found the identity, in exact arithmetic
+            vars(self)["evidence"] = EXACT
+
+    @cached_property
     def evidence(self) -> str:
-        """Always "exact": an identity over the rationals, which `verify` checks."""
-        return EXACT
+        """Exact, unless it was altered so that `verify` fails."""
+        return EXACT if self.verify() else NUMERICAL
 
     @property
     def identity(self) -> sp.Expr:

@@ -63,12 +63,14 @@ def certify(solution: Solution, *, time_limit: float | None = None) -> Certifica
     solved = solved_of(solution)
     if solved is None or any(not cut.products for cut in solved.scaled.valid_cuts):
         solved = _afresh(solution, solved.scaled.memory_limit if solved else tol.MEMORY_LIMIT, deadline)
+        _check_derived(solution, solved, solved.bound, deadline)
     elif solved.points:  # the bound came from elsewhere
         scaled = replace(solved.scaled, frame=solved.scaled.reaching(solved.points[0].center))
         solved = scaled.solve_zooming("auto", deadline)
     identity = _identity(solved, deadline) if solved.scaled.objective[0] else Identity()
     _, size, constant = solved.scaled.objective
     exact = size * identity.bound + constant
+    _check_derived(solution, solved, decimals.nearest_float(exact), deadline)
     step = decimals.step(max(abs(exact), size / 1000), 10)
     bound = math.floor(exact / step) * step if identity.free else exact
     identity.free.append(Square((exact - bound) / size, ONE))
@@ -86,16 +88,20 @@ def _afresh(solution: Solution, memory_limit: float, deadline: Deadline) -> Solv
         scaled = planned()
     except SizeError:
         scaled = planned(closure="chordal")
-    solved = rounds.with_cuts(scaled, deadline).solve_zooming("auto", deadline)
-    claimed = solution.bound if problem.sense == "min" else -solution.bound
+    return rounds.with_cuts(scaled, deadline).solve_zooming("auto", deadline)
+
+
+def _check_derived(solution: Solution, solved: Solved, reached: float, deadline: Deadline) -> None:
+    """Raises if the solution has derived bounds, and what was reached without them is clearly less."""
+    claimed = solution.bound if solution.problem.sense == "min" else -solution.bound
+    if reached >= claimed or relative_gap(claimed, reached, solved.scaled.system.value_scale) <= _SHORT:
+        return
     derived = [cut for cut in solution.valid_cuts if sp.total_degree(cut.lhs, *cut.lhs.free_symbols) == 1]
-    is_short = solved.bound < claimed and relative_gap(claimed, solved.bound, scaled.system.value_scale) > _SHORT
-    if derived and is_short and not deadline.passed:
+    if derived and not deadline.passed:
         raise CertificateError(
             f"The bound rests on bounds that were derived from the constraints ({listed(map(brief, derived))}), and "
             "a certificate can cite only what the problem states: add them to its constraints."
         )
-    return solved
 
 
 def _identity(solved: Solved, deadline: Deadline) -> Identity:

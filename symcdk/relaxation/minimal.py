@@ -12,7 +12,6 @@ import numpy as np
 
 from ..algebra import monomials
 from ..algebra.polynomial import Monomial, Polynomial
-from ..algebra.stack import Stack
 from ..sdp import verified
 from . import chordal
 from .cliques import Homes
@@ -84,31 +83,27 @@ def extended(first_order: Plan, terms: Terms, homes: Homes) -> Plan:
     return _bounded(replace(first_order, blocks=[*first_order.blocks, *blocks]), terms, homes, lines)
 
 
-def _ellipsoids(terms: Terms, wanted: set[int]) -> dict[int, tuple[int, int]]:
-    """For each variable that has one: the shortest constraint that holds it within an ellipsoid, as (kind, number)."""
-    found: dict[int, tuple[int, int]] = {}
-    for kind, stack, index in _quadratics(terms):
-        variables = stack.variables(index)
-        if any(v in wanted and v not in found for v in variables):
-            form = stack.quadratic_form(index, variables)[1:, 1:]
-            if verified.factors(-form) or (stack is terms.equalities and verified.factors(form)):
-                found.update({v: (kind, index) for v in variables if v not in found})
+def _ellipsoids(terms: Terms, wanted: set[int]) -> dict[int, list[tuple[int, int]]]:
+    """For each wanted variable, the constraints that hold it within an ellipsoid, as (kind, number).
+
+    All count, so that a further constraint never takes the place of a tighter one.
+    """
+    found: dict[int, list[tuple[int, int]]] = {variable: [] for variable in wanted}
+    for kind, stack in enumerate(terms[1:]):
+        lengths = np.bincount(stack.owner, minlength=stack.count)
+        for index in np.flatnonzero((stack.degrees == 2) & (lengths <= _LONGEST_ELLIPSOID)).tolist():
+            if held := wanted.intersection(variables := stack.variables(index)):
+                form = stack.quadratic_form(index, variables)[1:, 1:]
+                if verified.factors(-form) or (stack is terms.equalities and verified.factors(form)):
+                    for variable in held:
+                        found[variable].append((kind, index))
     return found
 
 
-def _quadratics(terms: Terms) -> list[tuple[int, Stack, int]]:
-    found = []
-    for kind, stack in enumerate(terms[1:]):
-        lengths = np.bincount(stack.owner, minlength=stack.count)
-        chosen = np.flatnonzero((stack.degrees == 2) & (lengths <= _LONGEST_ELLIPSOID))
-        found += [(int(lengths[index]), kind, index) for index in chosen.tolist()]
-    return [(kind, terms[1 + kind], index) for _, kind, index in sorted(found)]
-
-
 def _bounded(plan: Plan, terms: Terms, homes: Homes, lines: set[Monomial]) -> Plan:
-    """With L(g·p²) >= 0 for each line z·p, where g is the ellipsoid of z, and the blocks that hold its moments."""
+    """With L(g·p²) >= 0 for each line z·p, where g is an ellipsoid of z, and the blocks that hold its moments."""
     ellipsoids = _ellipsoids(terms, {line[0] for line in lines})
-    pairs = sorted({(*ellipsoids[line[0]], line[1:]) for line in lines if line[0] in ellipsoids})
+    pairs = sorted({(*ellipsoid, line[1:]) for line in lines for ellipsoid in ellipsoids[line[0]]})
     holders: dict[Monomial, list[set[Monomial]]] = {}  # the bases in which each line stands
 
     def hold(basis: set[Monomial]) -> None:

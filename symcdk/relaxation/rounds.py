@@ -1,14 +1,17 @@
 """`cuts=True`: solve, add the valid cuts that the moments violate, and solve again while the bound moves."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from .._deadline import Deadline
+from .._errors import SizeError
 from ..sdp.solvers import estimate
 from . import valid
 from .cuts import Cuts, Ground, all_products, separate
+from .limits import check_compiled
 from .scaled import Scaled
 
 _ROUNDS = 30
@@ -26,6 +29,9 @@ def _ground(scaled: Scaled) -> Ground:
     boxed = np.array([low == high == 1 for low, high in zip(*ends)], dtype=bool)
     integer = np.isin(np.arange(system.count), list(facts.integers - set(facts.two_valued)))
     sides, inequalities = np.array(ends, dtype=float), scaled.terms.inequalities
+    if not scaled.scheme.minimal:  # z² = 1 may make a form linear whose products, as written, would pass the order
+        low = inequalities.degrees <= scaled.scheme.order
+        inequalities = inequalities.with_coefficients(inequalities.coefficients * low[inequalities.owner])
     return Ground(scaled.plain, *frame.floats, sides, boxed, integer, inequalities, len(facts.inequalities))
 
 
@@ -37,8 +43,13 @@ def with_cuts(scaled: Scaled, deadline: Deadline) -> Scaled:
     found = valid.exactly(_rounds(scaled, ground, deadline), ground, scaled.system, scaled.frame)
     stated = {g.primitive() for g in scaled.inequalities}
     cuts = [cut for key, cut in {cut.polynomial.primitive(): cut for cut in found}.items() if key not in stated]
-    inequalities = [*scaled.inequalities, *(cut.polynomial for cut in cuts)]
-    return replace(scaled, inequalities=inequalities, valid_cuts=[*scaled.valid_cuts, *cuts]) if cuts else scaled
+    while cuts:  # as localizing blocks they need more memory than the rows of the rounds did
+        inequalities = [*scaled.inequalities, *(cut.polynomial for cut in cuts)]
+        with suppress(SizeError):
+            check_compiled(full := replace(scaled, inequalities=inequalities, valid_cuts=[*scaled.valid_cuts, *cuts]))
+            return full
+        cuts = cuts[1::2]
+    return scaled
 
 
 def _rounds(scaled: Scaled, ground: Ground, deadline: Deadline) -> Cuts:

@@ -226,7 +226,26 @@ class Scaled:
                     best = found
                 elif attempt:
                     break
+        if (frame := self._stated_frame()) and best.bound < math.inf and not deadline.passed:
+            found = (scaled := replace(self, frame=frame)).solve(scaled.plain, solver, deadline)
+            if (
+                found.merit > best.merit
+                and relative_gap(found.bound, best.bound, self.system.value_scale) > tol.OPTIMAL_GAP
+            ):
+                return found
         return best
+
+    def _stated_frame(self) -> Frame | None:
+        """The extra blocks of a minimal plan depend on the center. So where constraints have moved it from that of the
+        stated box, that one is tried too: else a cut could weaken the bound."""
+        if not self.scheme.minimal:
+            return None
+        system, center, radius = self.system, list(self.frame.center), list(self.frame.radius)
+        for p in (system.objective, *self.inequalities, *self.equalities):
+            for i in {i for monomial in p.numerators if len(monomial) > 2 for i in monomial}:
+                if (box := system.stated_box[i]) and box[0] < box[1]:
+                    center[i], radius[i] = (box[0] + box[1]) / 2, (box[1] - box[0]) / 2
+        return None if tuple(center) == self.frame.center else Frame(tuple(center), tuple(radius))
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,6 +31,7 @@ class ValidCut:
 
     polynomial: Polynomial
     products: Sequence[Product] = ()
+    written: Sequence[Product] = ()  # a sum that equals it, and does not cancel far from the origin
 
 
 def product_expression(factors: Sequence[Polynomial], variables: Sequence[sp.Expr]) -> sp.Expr:
@@ -40,13 +41,16 @@ def product_expression(factors: Sequence[Polynomial], variables: Sequence[sp.Exp
 
 
 def relations(cuts: Sequence[ValidCut], variables: Sequence[sp.Expr]) -> tuple[sp.Rel, ...]:
-    """A single product stays one."""
-    factors = (cut.products[0] if len(cut.products) == 1 else [cut.polynomial] for cut in cuts)
-    return tuple(sp.Ge(product_expression(own, variables), 0, evaluate=False) for own in factors)
+    sums = ((product_expression(p, variables) for p in cut.written or [(cut.polynomial,)]) for cut in cuts)
+    return tuple(sp.Ge(sp.Add(*terms), 0, evaluate=False) for terms in sums)
+
+
+def _expanded(products: Sequence[Product]) -> Polynomial:
+    return Polynomial.sum(math.prod(factors[1:], start=factors[0]) for factors in products)
 
 
 def _product(*factors: Polynomial) -> ValidCut:
-    return ValidCut(math.prod(factors[1:], start=factors[0]), [factors])
+    return ValidCut(_expanded([factors]), [factors], [factors])
 
 
 def _from_single_rows(facts: Facts) -> dict[tuple[int, int], Fraction]:
@@ -97,6 +101,9 @@ def exactly(cuts: Cuts, ground: Ground, system: System, frame: Frame) -> list[Va
         assert end is not None
         return linear(variable, end) * (1 - 2 * upper)
 
+    def mapped(variable: int) -> Polynomial:
+        return linear(variable, frame.center[variable]) * (1 / frame.radius[variable])
+
     def signed(line: Monomial, sign: int) -> Iterator[Product]:
         """Products of bounds that add up to a multiple of 1 + sign·line."""
         for signs in product((1, -1), repeat=len(line)):
@@ -113,8 +120,9 @@ def exactly(cuts: Cuts, ground: Ground, system: System, frame: Frame) -> list[Va
         ]
         if len(products) == 1:
             return _product(*products[0])
-        terms = [((), 1), *zip((tuple(sorted(m)) for m in (a + b, a + c, b + c)), signs)]
-        return ValidCut(frame.inverse.substitute(Polynomial.from_terms(terms)).primitive(), products)
+        terms = zip(((), a + b, a + c, b + c), (1, *signs))
+        written = [(Polynomial.constant(sign), *map(mapped, monomial)) for monomial, sign in terms]
+        return ValidCut(_expanded(written), products, written)
 
     return [
         *(triangle(*entry) for entry in cuts.triangles.tolist()),

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .. import _arguments
 from .._display import counted
 from .._errors import SizeError
+from .._evidence import is_proof
 from ..measures.christoffel import Christoffel
 from ..measures.moments import Moments
 from ..measures.sublevel import SublevelSet
@@ -91,7 +92,8 @@ def sections(thing: Any, writer: Writer) -> Iterator[Section]:
         yield from _valid_cuts(thing, writer) if isinstance(thing, Solution) else ()
     elif isinstance(thing, (Certificate, Relaxation)):
         yield Section("Problem", formula(thing.problem, writer))
-        yield Section("Proof" if isinstance(thing, Certificate) else "Relaxation", formula(thing, writer))
+        title = "Relaxation" if isinstance(thing, Relaxation) else "Proof" if is_proof(thing.evidence) else "No proof"
+        yield Section(title, formula(thing, writer))
     else:
         yield Section("", formula(thing, writer, detailed=True))
 

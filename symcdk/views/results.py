@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from .._display import counted
-from .._evidence import NUMERICAL, caveat, standing
+from .._evidence import NUMERICAL, caveat, is_proof, standing
 from ..model.problem import Problem
 from ..proofs.certificate import Certificate, Term
 from ..relaxation.scheme import Order
@@ -162,7 +162,8 @@ def _certificate(certificate: Certificate, writer: Writer) -> Iterator[Block]:
     problem, f = certificate.problem, letter("f")
     bound, minimum = writer.number(certificate.bound, _safe(problem)), problem.sense == "min"
     yield Row("claim", [*f, a.AT_LEAST if minimum else a.AT_MOST, *bound, *a.remark("on the feasible set")])
-    yield evidence_row(certificate.evidence)
+    holds = is_proof(certificate.evidence)
+    yield evidence_row(certificate.evidence) if holds else Row("warning", "the identity below does not show this claim")
     yield Row("objective", [*f, a.EQUALS, *writer.expression(problem._source)])
     large = _large(problem, math.ceil(problem.degree / 2))
     if writer.notebook and large and isinstance(vars(certificate)["terms"], partial):

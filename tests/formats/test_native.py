@@ -220,6 +220,16 @@ def test_an_altered_certificate_loads_and_is_false(tmp_path):
         assert not cdk.read(tmp_path / "c.json").verify()
 
 
+def test_an_altered_certificate_is_never_shown_as_exact(tmp_path):
+    true = stored("certificate")
+    for certificate, holds in ((true, True), (dataclasses.replace(true, bound=true.bound + 1), False)):
+        assert (certificate.evidence == "exact") == holds
+        for name in ("c.tex", "c.html"):
+            cdk.write(certificate, tmp_path / name)
+            text = (tmp_path / name).read_text("utf-8")
+            assert ("exact:" in text, "No proof" not in text) == (holds, holds)
+
+
 def test_a_true_identity_with_a_negative_weight_stays_false(again):
     certificate = cdk.Certificate(cdk.Problem(-(x**2)), sp.S.Zero, ((-(x**2), sp.S.One),))
     assert sp.expand(certificate.identity) == 0 and not again(certificate).verify()

@@ -150,3 +150,33 @@ def test_cuts_work_on_the_cliques_of_a_long_chain():
     problem = cdk.Problem(sum(a * b for a, b in edges), domains=dict.fromkeys(v, "spin"))
     solution = cdk.relax(problem, cuts=True).solve()
     assert (solution.sparsity, solution.bound) == ("correlative", pytest.approx(-50, rel=1e-5))
+
+
+def test_cuts_that_do_not_fit_as_blocks_are_left_out():
+    problem = cdk.Problem(x * y * z - x**2 - y**2, [*cdk.box([x, y, z], 0, 2), 2 * x + y + z <= 3])
+    plain, cut = (cdk.relax(problem, cuts=cuts, memory_limit=6e4).solve() for cuts in (False, True))
+    assert cut.status == "optimal" and plain.bound - 1e-6 <= cut.bound <= -4.25  # at (1/2, 2, 0)
+
+
+def test_a_triangle_is_exported_around_its_box(tmp_path):
+    low = 10**7 + sp.Rational(1, 10)
+    a, b, c = (2 * (v - low) - 1 for v in (x, y, z))
+    problem = cdk.Problem(sp.expand(a * b + a * c + b * c), cdk.box([x, y, z], low, low + 1))
+    cdk.write(result := cdk.strengthen_iterative(problem, cuts=True, max_iterations=0), tmp_path / "cuts.py")
+    corners = list(itertools.product([float(low), float(low + 1)], repeat=3))
+    values = runpy.run_path(str(tmp_path / "cuts.py"))["constraints"](np.array(corners))
+    assert result.bound == pytest.approx(-1, rel=1e-5) and abs(values.max()) < 1e-7
+
+
+def test_cuts_stay_within_the_order_where_a_binary_is_squared():
+    constraints = [*cdk.box([x, y], 0, 3), x + 2 * y + z**2 <= 4]
+    problem = cdk.Problem(z * x + x * y - x**2 - y**2, constraints, domains={z: "binary"})
+    result = cdk.strengthen_iterative(problem, cuts=True)
+    assert cdk.relax(result.problem, 1).solve().bound == pytest.approx(result.heuristic_bound, rel=1e-4)
+
+
+def test_a_certificate_does_not_silently_lose_what_derived_bounds_gave():
+    constraints = [x >= 0, y >= 1, z >= 1, x + y + z <= 9.5]
+    problem = cdk.Problem(5 * y**2 * x**2 + z * x**2, constraints, domains={y: "integer", z: "integer"})
+    with pytest.raises(cdk.CertificateError, match="derived"):
+        cdk.certify(cdk.relax(problem, cuts=True).solve())

@@ -106,3 +106,11 @@ def test_the_heuristics_solve_what_they_print(strengthen):
 def test_refusals_name_the_cure(call, words):
     with pytest.raises(cdk.InputError, match=words):
         call()
+
+
+def test_a_loose_constraint_does_not_take_the_place_of_the_box():
+    problem = cdk.Problem(-(x**3) * y - 2 * x * y**2, cdk.box([x, y], -1, 1))  # -3 at (1, 1)
+    loose = problem.with_constraints(x**2 <= 10**4, y**2 <= 10**4)
+    assert cdk.relax(loose, "minimal").solve().bound == pytest.approx(-3, rel=1e-5)
+    result = cdk.strengthen_local(problem, "minimal")
+    assert cdk.relax(result.problem, "minimal").solve().bound == pytest.approx(result.heuristic_bound, rel=1e-4)
