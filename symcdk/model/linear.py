@@ -25,6 +25,7 @@ from .intervals import Interval, ceilings, monomial_ranges
 from .problem import Row
 
 _ZERO_COST = 1e-7  # a scaled reduced cost below this is meant to be 0
+_LEAST_SECONDS = 0.1  # HiGHS may print if its limit passes in the middle of a short solve
 _FEW_CANCELLED, _MOST_CANCELLED = 6, 40  # monomials; exact elimination of more is slow, and of yet more too slow
 
 
@@ -108,7 +109,8 @@ class LinearRelaxation:
         equality = np.array([row.equality for row in self._rows])
         sides = [part for mask in (~equality, equality) for part in (-slopes[mask], constants[mask])]
         bounds = (self._ranges / self._unit).T[1:]
-        result = linprog(cost[1:], *sides, bounds=bounds, options={"time_limit": deadline.remaining})
+        options = {"time_limit": max(deadline.remaining, _LEAST_SECONDS)}
+        result = linprog(cost[1:], *sides, bounds=bounds, options=options)
         if result.status:
             return None
         multipliers = np.zeros(len(self._rows))
