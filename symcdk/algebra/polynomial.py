@@ -14,6 +14,11 @@ Monomial = tuple[int, ...]
 Rational = int | Fraction
 
 
+def divisor_count(monomial: Monomial, shifted: set[int]) -> int:
+    """The terms that a shift of these variables makes of one."""
+    return math.prod([monomial.count(i) + 1 for i in shifted.intersection(monomial)])
+
+
 class Polynomial:
     __slots__ = ("denominator", "numerators")
 
@@ -115,7 +120,7 @@ class Polynomial:
 
     def divisor_count(self, shifted: set[int]) -> int:
         """The terms that a shift of these variables makes, before equal ones are merged."""
-        return sum(math.prod([m.count(i) + 1 for i in shifted.intersection(m)]) for m in self.numerators)
+        return sum(divisor_count(monomial, shifted) for monomial in self.numerators)
 
     def squared(self) -> Polynomial:
         terms = list(self.numerators.items())

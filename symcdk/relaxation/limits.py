@@ -4,9 +4,10 @@ import math
 from collections.abc import Sequence
 from decimal import Decimal
 
+from .._deadline import Deadline
 from .._errors import SizeError
 from ..algebra.monomials import basis_size
-from ..algebra.polynomial import Polynomial
+from ..algebra.polynomial import Polynomial, divisor_count
 from ..sdp import interior
 from ..sdp.solvers import costs
 from .cliques import shared_entries
@@ -15,7 +16,7 @@ from .scaled import Scaled
 from .scheme import Scheme
 
 _QUICK_BUILD = 1.5e6  # entries that are compiled in under a second, to see whether reductions make them fit
-_MOST_SEARCHED = 1e8  # entries that term sparsity looks at, a piece at a time: some ten seconds
+_MOST_SEARCHED, _SEARCHED_PER_SECOND = 1e8, 1e7  # entries that term sparsity looks at, a piece at a time
 _BYTES_PER_ENTRY = 40  # for each factor of a monomial, while the table is sorted
 _LARGEST_BLOCK = 1e6  # lines; nothing else is counted past this
 
@@ -36,7 +37,11 @@ def _refuse(scheme: Scheme, block: int, moments: int, memory: float, limit: floa
 
 
 def check_scheme(
-    scheme: Scheme, inequalities: Sequence[Polynomial], equalities: Sequence[Polynomial], limit: float
+    scheme: Scheme,
+    inequalities: Sequence[Polynomial],
+    equalities: Sequence[Polynomial],
+    limit: float,
+    deadline: Deadline,
 ) -> bool:
     """Raises if the relaxation cannot fit. False means that only its plan can tell."""
     order, cliques = scheme.order, scheme.cliques
@@ -68,13 +73,27 @@ def check_scheme(
     building = _BYTES_PER_ENTRY * 2.0 * order * entries
     memory = max(building, min(cost.memory for cost in costs(moments, sizes, multiples).values()))
     searchable = scheme.term_steps and (building <= limit or entries <= _MOST_SEARCHED)
+    searchable = searchable and (not scheme.fallback or deadline.allows(entries / _SEARCHED_PER_SECOND))
     if memory > limit and not (searchable or (scheme.symmetry and entries < _QUICK_BUILD and building <= limit)):
         raise _refuse(scheme, largest, moments, memory, limit)
     return memory <= limit
 
 
+def _check_centred(scaled: Scaled) -> None:
+    """Centring turns a term into all its divisors, and a minimal plan holds those in one block."""
+    shifted = {i for i, center in enumerate(scaled.frame.center) if center} - scaled.system.facts.two_valued.keys()
+    polynomials = (scaled.system.objective, *scaled.inequalities, *scaled.equalities)
+    moments = max((divisor_count(m, shifted) for p in polynomials for m in p.numerators if len(m) > 2), default=1)
+    block = math.isqrt(2 * moments)
+    memory = min(cost.memory for cost in costs(min(moments, 10**50), [min(block, 10**25)]).values())
+    if memory > scaled.memory_limit:
+        raise _refuse(scaled.scheme, block, moments, memory, scaled.memory_limit)
+
+
 def check_compiled(scaled: Scaled) -> None:
     """Raises if the plan, or the program after its reductions, does not fit."""
+    if scaled.scheme.minimal:
+        _check_centred(scaled)
     blocks, inequalities, limit = scaled.plan.blocks, scaled.terms.inequalities, scaled.memory_limit
     terms = [1 if block.inequality == MOMENT_MATRIX else len(inequalities[block.inequality][1]) for block in blocks]
     sizes, width = [len(block.basis) for block in blocks], 2 * max(block.basis.shape[1] for block in blocks)

@@ -7,6 +7,7 @@ an ellipsoid, its product with p² keeps the line z·p from growing without end,
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import groupby
 
 import numpy as np
 
@@ -49,10 +50,20 @@ def _groups(terms: Terms, spins: np.ndarray | None, cliques: Homes) -> dict[Mono
             rows = monomials.reduced(stack[index][0], spins)
             for variables, own in _grouped(monomials.to_tuples(rows[monomials.degrees(rows) > 2]), cliques):
                 found.setdefault(variables, set()).update(own)
-    sets, groups = sorted(found, key=lambda variables: (-len(variables), variables)), {}  # type: list[Monomial], dict
-    homes = Homes(sets)
-    for variables in sets:
-        groups.setdefault(sets[homes(variables)[0]], set()).update(found[variables])
+    groups: dict[Monomial, set[Monomial]] = {}
+    longer: dict[int, list[Monomial]] = {}  # by variable, the groups that have more variables than those at hand
+    for _, alike in groupby(sorted(found, key=lambda variables: (-len(variables), variables)), key=len):
+        new = []
+        for variables in alike:
+            options, inside = min((longer.get(i, []) for i in variables), key=len), set(variables).issubset
+            if host := next(filter(inside, options), None):
+                groups[host] |= found[variables]
+            else:
+                groups[variables] = found[variables]
+                new.append(variables)
+        for variables in new:
+            for i in variables:
+                longer.setdefault(i, []).append(variables)
     return groups
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _arguments
 from .. import _tolerances as tol
+from .._deadline import NEVER, Deadline
 from .._errors import InputError, SizeError
 from ..algebra.frame import Frame
 from ..model.system import System
@@ -60,11 +61,12 @@ def scale(
     cuts: bool = False,
     derive: bool = True,
     fall_back: bool = True,
+    deadline: Deadline = NEVER,
 ) -> Scaled:
     """Plans the relaxation, refuses it if it is too large, and picks its frame.
 
     With `cuts` it is made ready for `rounds`, and with `derive` those may use bounds that nobody stated.
-    With `fall_back`, "auto" takes a weaker one before it refuses.
+    With `fall_back`, "auto" takes a weaker one before it refuses, of those that it can plan by the deadline.
     """
     _arguments.choice("sparsity", sparsity, SPARSITIES)
     _arguments.choice("closure", closure, ("block", "chordal"))
@@ -86,7 +88,7 @@ def scale(
     refusals = []
     for scheme in schemes():
         try:
-            return _scaled(system, scheme, memory_limit, derived)
+            return _scaled(system, scheme, memory_limit, derived, deadline)
         except SizeError as refusal:
             refusals.append(refusal)
     raise refusals[-1]
@@ -119,13 +121,15 @@ def _scheme(system: System, order: Order, sparsity: str, term_order: int, closur
     return scheme(order, cliques, symmetry=symmetry, term_steps=term_steps, closure=closure)
 
 
-def _scaled(system: System, scheme: Scheme, limit: float, derived: list[valid.ValidCut]) -> Scaled:
+def _scaled(
+    system: System, scheme: Scheme, limit: float, derived: list[valid.ValidCut], deadline: Deadline = NEVER
+) -> Scaled:
     facts = system.facts
     lattice = [h for h in facts.lattice_equalities if h.degree <= 2 * scheme.order]
     settled = {i for h in lattice for i in h.variables}
     secants = [g for g in facts.lattice_inequalities if not g.variables & settled]
     inequalities, equalities = [*facts.inequalities, *facts.bounds, *secants], [*facts.equalities, *lattice]
-    fits = limits.check_scheme(scheme, inequalities, equalities, limit)
+    fits = limits.check_scheme(scheme, inequalities, equalities, limit, deadline)
     frame = _unshifted(system) if scheme.splits_by_terms else system.frame
     scaled = Scaled(system, scheme, frame, inequalities, equalities, limit, not scheme.minimal, derived)
     if not fits:

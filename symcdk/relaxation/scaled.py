@@ -109,8 +109,19 @@ class Scaled:
     def cost(self) -> Cost:
         """Of the solve that "auto" would begin with."""
         compiled, first_order = self.plain, self.scheme.order == 1
-        program = compiled.program if first_order else compiled.pruned[0].apply(compiled.program)
+        program = compiled.program if first_order else self._selection(compiled, True).apply(compiled.program)
         return solvers.estimate(program, first_order, self.memory_limit)
+
+    @cached_property
+    def _boxed(self) -> bool:
+        return bool(self.system.count) and all(self.system.stated_box)
+
+    def _selection(self, compiled: Reducible, prune: bool) -> Selection:
+        """What a general solver gets. Pruning takes moments away, so in a box it serves only to fit the memory."""
+        if prune and self._boxed:
+            whole = solvers.estimate(compiled.modulo_equalities.apply(compiled.program), False, self.memory_limit)
+            prune = whole.memory > self.memory_limit and not compiled.pruned[1]
+        return compiled.pruned[0] if prune else compiled.modulo_equalities
 
     @cached_property
     def shown(self) -> Program:
@@ -156,7 +167,7 @@ class Scaled:
     ) -> Outcome:
         return solvers.solve(
             program,
-            lambda: compiled.pruned[0] if prune else compiled.modulo_equalities,
+            lambda: self._selection(compiled, prune),
             solver,
             first_order=self.scheme.order == 1,
             deadline=deadline,
@@ -183,8 +194,7 @@ class Scaled:
         program = compiled.program
         if self.system.facts.empty:
             return Solved(self, compiled, Outcome(NOTHING, "none"), math.inf, EXACT)
-        boxed = self.system.count and all(self.system.stated_box)
-        if prune and not boxed and compiled.pruned[1]:
+        if prune and not self._boxed and compiled.pruned[1]:
             # The dual is infeasible by its structure. The relaxation is unbounded, unless it is empty too.
             trace = np.zeros(len(program.cost))
             for block in program.blocks:
@@ -193,7 +203,7 @@ class Scaled:
             if outcome.verdict.estimate < math.inf:
                 outcome = Outcome(NOTHING, outcome.solver, unbounded=True, structural=True)
         else:
-            outcome = self.solve_program(compiled, program, solver, deadline, prune and not boxed, bound_only)
+            outcome = self.solve_program(compiled, program, solver, deadline, prune, bound_only)
         return self.solved(compiled, outcome, deadline)
 
     def solved(self, compiled: Reducible, outcome: Outcome, deadline: Deadline) -> Solved:

@@ -68,7 +68,7 @@ def enclose(
     deadline = Deadline(time_limit)
     if not problem.variables:
         raise InputError("The problem has no variables, so there is nothing to enclose.")
-    scaled = scale(System.of(problem, deadline), order, sparsity, memory_limit=memory_limit)
+    scaled = scale(System.of(problem, deadline), order, sparsity, memory_limit=memory_limit, deadline=deadline)
     check_degree(scaled.scheme, degree)
     system, point_search = (
         scaled.system,

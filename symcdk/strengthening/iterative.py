@@ -50,7 +50,7 @@ def strengthen_iterative(
         _arguments.choice("epsilon, if it is not a number,", epsilon, ("adaptive",))
     fixed = None if isinstance(epsilon, str) else _arguments.real("epsilon", epsilon, 0, 1, strict=True)
     max_iterations, gap = _arguments.whole("max_iterations", max_iterations, 0), _arguments.real("gap", gap, 0)
-    scaled = planned(problem, order, sparsity, memory_limit, cuts, degree)
+    scaled = planned(problem, order, sparsity, memory_limit, cuts, degree, deadline)
     if degree > 1 and scaled.scheme.term_steps:
         cure = "a larger memory_limit" if scaled.scheme.fallback else 'sparsity="auto"'
         raise InputError(f"Term sparsity keeps only the first-order moments: use degree=1, or {cure}.")

@@ -52,7 +52,7 @@ def strengthen_local(
     """
     deadline = Deadline(time_limit)
     ceiling = math.inf if tau is None else _arguments.real("tau", tau, 0, strict=True)
-    scaled = planned(problem, order, sparsity, memory_limit, cuts, degree)
+    scaled = planned(problem, order, sparsity, memory_limit, cuts, degree, deadline)
     run = Run(problem, scaled, solver, local_solver, deadline, beta=beta, kernel=kernel, digits=digits)
     given = None if point is None else as_points(point, problem.variables).ravel()
     if given is not None and (len(given) != len(problem.variables) or not np.isfinite(given).all()):

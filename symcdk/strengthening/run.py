@@ -65,10 +65,16 @@ class _State:
 
 
 def planned(
-    problem: Problem, order: Order | None, sparsity: str, memory_limit: float, cuts: bool, degree: int
+    problem: Problem,
+    order: Order | None,
+    sparsity: str,
+    memory_limit: float,
+    cuts: bool,
+    degree: int,
+    deadline: Deadline,
 ) -> Scaled:
     check_problem(problem)
-    scaled = scale(System.of(problem), order, sparsity, memory_limit=memory_limit, cuts=cuts)
+    scaled = scale(System.of(problem), order, sparsity, memory_limit=memory_limit, cuts=cuts, deadline=deadline)
     check_degree(scaled.scheme, degree)
     return scaled
 

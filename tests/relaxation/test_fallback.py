@@ -9,8 +9,9 @@ from problems import power_flow, random_box_qp, two_balls
 
 import symcdk as cdk
 from symcdk._deadline import Deadline
-from symcdk.relaxation import attempts
+from symcdk.relaxation import attempts, splitting
 from symcdk.relaxation.relaxation import scaled_of
+from symcdk.relaxation.scheme import Scheme
 from symcdk.sdp import interior
 from symcdk.sdp.check import judge
 from symcdk.sdp.cholesky import SparseCholesky
@@ -43,6 +44,34 @@ def test_each_fallback_is_taken_only_where_the_one_before_does_not_fit():
     for options in ({"order": 2}, {"sparsity": "dense"}):
         with pytest.raises(cdk.SizeError, match="memory_limit"):
             cdk.relax(problem, **options, memory_limit=terms.estimated_memory * 0.9)
+
+
+@pytest.mark.parametrize("count", [14, 18, 20])
+def test_a_long_product_is_refused_before_it_is_centred(count, monkeypatch):
+    v = sp.symbols(f"u0:{count}")
+    monkeypatch.setattr(Scheme, "plan", lambda *_: pytest.fail("it was planned"))
+    with pytest.raises(cdk.SizeError, match="minimal relaxation is too large"):
+        cdk.relax(cdk.Problem(sp.Mul(*v), cdk.box(v, 0, 1)))
+
+
+def test_a_time_limit_skips_a_stand_in_that_takes_longer_to_plan(monkeypatch):
+    v = sp.symbols("u0:10")
+    monkeypatch.setattr(splitting, "by_terms", lambda *_: pytest.fail("it was planned"))
+    for call in (cdk.enclose, cdk.strengthen_iterative):
+        with pytest.raises(cdk.SizeError, match="memory_limit"):
+            call(cdk.Problem(sp.Mul(*v), cdk.box(v, 0, 1)), time_limit=1)
+
+
+def test_a_relaxation_that_was_accepted_finds_a_solver_that_fits():
+    v = sp.symbols("u0:6")
+    problem, options = cdk.Problem(sp.Mul(*v), cdk.box(v, 0, 1)), {"sparsity": "term", "closure": "chordal"}
+    roomy = cdk.relax(problem, **options)
+    sizes = [roomy.estimated_memory]
+    with pytest.raises(cdk.SizeError):
+        while True:
+            tight = cdk.relax(problem, **options, memory_limit=0.9 * sizes[-1])
+            sizes.append(tight.estimated_memory)
+    assert len(sizes) > 1 and tight.solve().bound == pytest.approx(roomy.solve().bound, abs=1e-5)
 
 
 def test_a_stand_in_that_defeats_the_solver_gives_way_to_the_minimal_relaxation(monkeypatch):
