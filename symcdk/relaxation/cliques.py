@@ -8,6 +8,7 @@ from . import chordal
 
 _DENSE_MOMENTS = 2000  # with more moments than this, "auto" accepts the weaker bound of correlative sparsity
 _WIDE = 200  # variables; a wider inequality that needs no matrix joins only the variables of each term
+_CROWDED = 20  # times the work; below it the cliques stay, since their cuts and Christoffel polynomials are sparse
 _WHOLE_FOR_CUTS = 80  # variables; a round on a larger matrix takes seconds
 
 
@@ -43,6 +44,12 @@ def choose_cliques(
     if math.comb(max(map(len, parts)) + 2 * order, 2 * order) > _DENSE_MOMENTS:
         return chordal.cliques(graph)
     return parts
+
+
+def merged_if_crowded(count: int, cliques: list[list[int]]) -> list[list[int]]:
+    """Large cliques that share most of their variables cost far more at order 1 than one block on each part."""
+    parts = chordal.components(chordal.graph_of(count, cliques))
+    return parts if parts and _first_order_work(cliques) > _CROWDED * _first_order_work(parts) else cliques
 
 
 def for_cuts(count: int, cliques: Sequence[Sequence[int]]) -> list[list[int]]:

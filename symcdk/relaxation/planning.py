@@ -14,7 +14,7 @@ from .._errors import InputError, SizeError
 from ..algebra.frame import Frame
 from ..model.system import System
 from . import limits, minimal, valid
-from .cliques import choose_cliques, for_cuts
+from .cliques import choose_cliques, for_cuts, merged_if_crowded
 from .scaled import Scaled
 from .scheme import MINIMAL, Order, Scheme
 
@@ -113,7 +113,7 @@ def _scheme(system: System, order: Order, sparsity: str, term_order: int, closur
         polynomials = [system.objective, *facts.inequalities, *facts.equalities]
         factors = [g for g in facts.inequalities if g.degree == 1] if cuts else []
         cliques = [list(range(count))] if rule == "dense" else minimal.cliques(count, polynomials, factors)
-        return scheme(1, cliques, minimal=True)
+        return scheme(1, merged_if_crowded(count, cliques) if rule == "auto" else cliques, minimal=True)
     cliques = choose_cliques(count, system.objective, facts.inequalities, facts.equalities, order, rule)
     if cuts and rule == "auto" and order == 1:
         cliques = for_cuts(count, cliques)

@@ -114,3 +114,12 @@ def test_a_loose_constraint_does_not_take_the_place_of_the_box():
     assert cdk.relax(loose, "minimal").solve().bound == pytest.approx(-3, rel=1e-5)
     result = cdk.strengthen_local(problem, "minimal")
     assert cdk.relax(result.problem, "minimal").solve().bound == pytest.approx(result.heuristic_bound, rel=1e-4)
+
+
+def test_cliques_that_share_most_of_their_variables_become_one_block():
+    v = sp.symbols("u0:24")
+    pairs = [(i, j) for i in range(24) for j in range(i + 1, 24) if j - i <= 14]
+    problem = cdk.Problem(sum((-1) ** (i * j + j) * v[i] * v[j] for i, j in pairs), cdk.box(v, -1, 1))
+    merged, apart = cdk.relax(problem, "minimal"), cdk.relax(problem, "minimal", sparsity="correlative")
+    assert (len(merged.cliques), len(apart.cliques)) == (1, 10)
+    assert merged.solve().bound == pytest.approx(apart.solve().bound, rel=1e-6)
