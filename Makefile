@@ -9,7 +9,7 @@ demo: .venv/.package
 	$(BIN)/symcdk strengthen examples/box20.in --verify
 
 test: .venv/.test
-	$(BIN)/python -m pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses=2
 
 lint: .venv/.lint
 	$(BIN)/ruff check .
