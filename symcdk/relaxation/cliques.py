@@ -1,7 +1,7 @@
 """Which variables share a moment matrix."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 from ..algebra.polynomial import Polynomial
 from . import chordal
@@ -80,13 +80,18 @@ class Homes:
 
     def __init__(self, cliques: Sequence[Sequence[int]]) -> None:
         self._of: dict[int, list[int]] = {}
-        self._sets = [set(clique) for clique in cliques]
-        for number, clique in enumerate(cliques):
+        self._sets: list[set[int]] = []
+        self.extend(cliques)
+
+    def extend(self, cliques: Iterable[Sequence[int]]) -> None:
+        for number, clique in enumerate(cliques, len(self._sets)):
+            self._sets.append(set(clique))
             for variable in clique:
                 self._of.setdefault(variable, []).append(number)
 
+    def holding(self, variables: Sequence[int]) -> Iterator[int]:
+        options = min((self._of.get(variable, []) for variable in variables), key=len)
+        return (number for number in options if self._sets[number].issuperset(variables))
+
     def __call__(self, variables: Sequence[int]) -> list[int]:
-        if len(self._sets) == 1 or not variables:
-            return [0]
-        options = min((self._of[variable] for variable in variables), key=len)
-        return [number for number in options if self._sets[number].issuperset(variables)]
+        return [0] if len(self._sets) == 1 or not variables else list(self.holding(variables))

@@ -50,21 +50,17 @@ def _groups(terms: Terms, spins: np.ndarray | None, cliques: Homes) -> dict[Mono
             rows = monomials.reduced(stack[index][0], spins)
             for variables, own in _grouped(monomials.to_tuples(rows[monomials.degrees(rows) > 2]), cliques):
                 found.setdefault(variables, set()).update(own)
-    groups: dict[Monomial, set[Monomial]] = {}
-    longer: dict[int, list[Monomial]] = {}  # by variable, the groups that have more variables than those at hand
+    hosts: list[Monomial] = []
+    longer = Homes([])  # only a longer set can hold another, so those of one length are never compared
     for _, alike in groupby(sorted(found, key=lambda variables: (-len(variables), variables)), key=len):
-        new = []
+        known = len(hosts)
         for variables in alike:
-            options, inside = min((longer.get(i, []) for i in variables), key=len), set(variables).issubset
-            if host := next(filter(inside, options), None):
-                groups[host] |= found[variables]
+            if (number := next(longer.holding(variables), None)) is None:
+                hosts.append(variables)
             else:
-                groups[variables] = found[variables]
-                new.append(variables)
-        for variables in new:
-            for i in variables:
-                longer.setdefault(i, []).append(variables)
-    return groups
+                found[hosts[number]] |= found[variables]
+        longer.extend(hosts[known:])
+    return {variables: found[variables] for variables in hosts}
 
 
 def halves(high: Iterable[Monomial]) -> set[Monomial]:
