@@ -1,4 +1,4 @@
-"""A time limit that is handed down to the loops that must respect it, with the way to say what they do."""
+"""A time limit that is handed down to the loops that must respect it, with the ways to say what they do."""
 
 import math
 import time
@@ -16,6 +16,7 @@ def _unheard(text: str) -> None:
 class Deadline:
     def __init__(self, time_limit: float | None = None, note: Callable[[str], None] = _unheard) -> None:
         self.note = note
+        self.work = 0.0  # seconds as estimated from sizes: choices that rest on it repeat, unlike those by the clock
         self._start = time.monotonic()
         self._end = math.inf if time_limit is None else self._start + _arguments.real("time_limit", time_limit, 0)
 
@@ -30,6 +31,10 @@ class Deadline:
     @property
     def passed(self) -> bool:
         return time.monotonic() >= self._end
+
+    def spend(self, seconds: float) -> None:
+        if self is not NEVER:
+            self.work += seconds
 
     def allows(self, seconds: float) -> bool:
         """Whether work that cannot be interrupted, and takes so long, would end near enough to the limit."""

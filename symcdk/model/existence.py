@@ -32,7 +32,9 @@ def variation(polynomial: Polynomial, point: Point, radius: Mapping[int, Fractio
     if not moving:
         return Fraction(0)
     majorant = Polynomial(moving, polynomial.denominator)
-    reach = [decimals.float_above(abs(x) + radius.get(i, 0) / Fraction(_RADIUS)) for i, x in enumerate(point)]
+    reach = [0.0] * len(point)
+    for i in majorant.variables:
+        reach[i] = decimals.float_above(abs(point[i]) + radius.get(i, 0) / Fraction(_RADIUS))
     # Each variable moves by at most the share ρ of its reach, and (1 + ρ)ᵈ - 1 <= 2·d·ρ.
     return 2 * (majorant.degree * Fraction(_RADIUS)) ** order * majorant(reach)
 

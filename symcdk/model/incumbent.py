@@ -88,11 +88,15 @@ class Incumbent:
             if not self._deadline.passed:
                 self.descend(to_near.to_outer(mean + spread * noise))
 
-    def scatter(self, box: Interval) -> None:
-        """From the middle of a box, and from two other points of it."""
+    def finite(self, box: Interval) -> Interval:
+        """With its open sides closed at the size of their variables."""
         unit = self.search.unit
         lower = np.where(np.isfinite(box[0]), box[0], np.minimum(box[1], unit) - 2 * unit)
-        upper = np.where(np.isfinite(box[1]), box[1], lower + 2 * unit)
+        return lower, np.where(np.isfinite(box[1]), box[1], lower + 2 * unit)
+
+    def scatter(self, box: Interval) -> None:
+        """From the middle of a box, and from two other points of it."""
+        lower, upper = self.finite(box)
         self.descend_from(self._near.frame, (lower + upper) / 2, (upper - lower) / 2)
 
     def from_squares(self) -> None:

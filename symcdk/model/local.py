@@ -11,13 +11,15 @@ from .. import _tolerances as tol
 from .._deadline import NEVER, Deadline
 from .._errors import SolverError
 from ..algebra.stack import Stack
-from . import nlp
+from . import bounds, diving, nlp
+from .intervals import Interval, Propagator, shrank
 from .system import System
 from .witness import Witness, examine
 
-_REPAIR_STEPS = 12
+_REPAIR_STEPS, _NEAR = 12, 1e-2
 _DISTANCES = (1, 5, 25, 1000)  # of far-flung starts, in units of the variables' sizes
 _FEW = 30  # variables; more get one of these distances
+_PROPAGATIONS, _PINCHED = 6, 1e-9  # rounds; and the relative width of a box that they have left one value
 _MOST_FLIPPED = 200  # integers for which single moves are tried
 
 
@@ -85,6 +87,11 @@ class LocalSearch:
         with np.errstate(all="ignore"):
             return bool(inside and not (point[near.integer] % 1).any() and (self._excess(point) <= 1).all())
 
+    def is_near_feasible(self, point: np.ndarray) -> bool:
+        """Whether a repair is likely to succeed."""
+        with np.errstate(all="ignore"):
+            return bool(np.all(self._program.misses(self.snapped(point) / self.unit) < _NEAR))
+
     def snapped(self, point: np.ndarray) -> np.ndarray:
         """The nearest point of the box with whole integers."""
         near = self.near
@@ -142,7 +149,36 @@ class LocalSearch:
         """A local minimizer, with the integers held at the nearest whole numbers."""
         near, start = self.near, self.snapped(start)
         lower, upper = np.where(near.integer, start, near.lower), np.where(near.integer, start, near.upper)
+        if near.rows and near.integer.any() and not near.integer.all():
+            if (box := self._settled((lower, upper))) is None:
+                return None
+            pinched = box[1] - box[0] <= _PINCHED * self.unit  # an interior-point method needs these fixed
+            value = np.where((box[0] <= 0) & (box[1] >= 0), 0.0, (box[0] + box[1]) / 2)
+            lower, upper = np.where(pinched, value, lower), np.where(pinched, value, upper)
         return self.repaired(self._descend(start, lower, upper, deadline))
+
+    @cached_property
+    def _propagate(self) -> Propagator:
+        return Propagator(bounds.as_inequalities(self.near.inequalities, self.near.equalities))
+
+    def _settled(self, box: Interval) -> Interval | None:
+        """What the constraints leave of a box."""
+        for _ in range(_PROPAGATIONS):
+            if (new := self._propagate(*box)) is None or (new := bounds.on_lattice(new, self.near.integer)) is None:
+                return None
+            box, old = new, box
+            if not shrank(old, box, 0.3):
+                break
+        return box
+
+    def dived(
+        self, start: np.ndarray, box: Interval, random: np.random.Generator, deadline: Deadline
+    ) -> np.ndarray | None:
+        """A local minimizer, with the integers that a dive within the box gives."""
+        convex, integer = self.system.shape.convex, self.near.integer
+        with np.errstate(all="ignore"):
+            found = diving.dive(self._program, convex, integer, self.unit, start, box, self._settled, random, deadline)
+        return None if found is None else self.polished(found, deadline)
 
     def search(self, start: np.ndarray, deadline: Deadline = NEVER) -> np.ndarray | None:
         """The best point that descent from here finds."""

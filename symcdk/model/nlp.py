@@ -1,4 +1,4 @@
-"""Ipopt and SciPy on a smooth program, with exact derivatives. Neither's verdict is used: points are checked later."""
+"""Local solvers on a smooth program, with exact derivatives. No verdict of theirs is used: points are checked later."""
 
 import warnings
 from dataclasses import dataclass
@@ -9,8 +9,9 @@ import numpy as np
 
 from .._deadline import Deadline
 from ..algebra.stack import Stack
+from . import barrier
 
-_DENSE = 150  # variables; SLSQP's dense matrices are too slow past this
+_DENSE = 24  # variables; past this the sparse method is quicker than SLSQP, and surer
 _RUNAWAY = 1e12  # in units of the variables' sizes: a descent that gets this far has no end
 _ONE = np.ones(1)
 
@@ -26,6 +27,10 @@ class Smooth:
     def value_and_gradient(self, point: np.ndarray) -> tuple[float, np.ndarray]:
         return self.objective(point)[0], self.objective.gradient(point, _ONE)
 
+    def misses(self, point: np.ndarray) -> np.ndarray:
+        values = self.rows(point)
+        return np.where(self.equality, np.abs(values), -values)
+
     @cached_property
     def hessian(self) -> tuple[Stack, np.ndarray, np.ndarray, tuple[np.ndarray, np.ndarray]]:
         """Second derivatives below the diagonal, with each one's polynomial and place among the (i, j)."""
@@ -35,6 +40,12 @@ class Smooth:
         base = int(i.max(initial=0)) + 1
         entries, place = np.unique(i[partial][below] * base + j[below], return_inverse=True)
         return second.select(below), polynomial[partial][below], place, (entries // base, entries % base)
+
+    def second_derivatives(self, point: np.ndarray, multipliers: np.ndarray, objective_weight: float) -> np.ndarray:
+        """Of the weighted sum of the polynomials, at the (i, j) of `hessian`."""
+        second, polynomial, place, entries = self.hessian
+        weights = np.append(objective_weight, multipliers)[polynomial]
+        return np.bincount(place, weights * second(point), len(entries[0])).astype(float)
 
 
 @cache
@@ -71,9 +82,7 @@ class _Callbacks:
         return self._program.hessian[3]
 
     def hessian(self, point: np.ndarray, multipliers: np.ndarray, objective_weight: float) -> np.ndarray:
-        second, polynomial, place, entries = self._program.hessian
-        weights = np.append(objective_weight, multipliers)[polynomial]
-        return np.bincount(place, weights * second(point), len(entries[0])).astype(float)
+        return self._program.second_derivatives(point, multipliers, objective_weight)
 
     def intermediate(self, *state: Any) -> bool:
         return not self._deadline.passed
@@ -111,6 +120,7 @@ def scipy_minimize(
     from scipy.optimize import Bounds, minimize
 
     def stop_in_time(intermediate_result: Any) -> None:
+        deadline.spend(1e-4 + 1e-7 * (len(rows.owner) + len(program.objective.owner)))
         if deadline.passed or np.abs(intermediate_result.x).max() > _RUNAWAY:
             raise StopIteration
 
@@ -123,10 +133,13 @@ def scipy_minimize(
     box, rows = Bounds(lower, upper), program.rows
     if not rows.count:
         return in_box(program.value_and_gradient, start)
-    if len(start) > _DENSE:
-        return _augmented_lagrangian(program, start, in_box, deadline)
     free = np.append(False, lower < upper)
-    live = rows.total(free[rows.rows].any(axis=1).astype(float)) > 0  # a constant row stalls SLSQP
+    live = rows.total(free[rows.rows].any(axis=1).astype(float)) > 0  # a constant row stalls a method
+    if len(start) > _DENSE:
+        if not barrier.fits(program):
+            return _augmented_lagrangian(program, start, in_box, deadline)
+        smaller = program if live.all() else Smooth(program.objective, rows.select(live), program.equality[live])
+        return barrier.minimize(smaller, start, lower, upper, deadline)
     parts = {"eq": rows.select(live & program.equality), "ineq": rows.select(live & ~program.equality)}
     if parts["eq"].count > free.sum():
         return _augmented_lagrangian(program, start, in_box, deadline)
@@ -135,6 +148,7 @@ def scipy_minimize(
     def in_time(point: np.ndarray) -> tuple[float, np.ndarray]:
         if deadline.passed:  # not every SciPy lets a callback stop SLSQP
             raise TimeoutError(point)
+        deadline.spend(1e-4 + 1e-6 * rows.count)
         return program.value_and_gradient(point)
 
     with warnings.catch_warnings():

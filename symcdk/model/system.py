@@ -30,6 +30,7 @@ from .linear import LinearRelaxation, least, least_from_corners
 from .part import Part
 from .problem import Problem, Row
 from .quadratic import Completed
+from .shape import Shape
 from .witness import Value
 
 _LOOSE = 8  # stated bounds set the scale, unless the derived ones are this many times tighter
@@ -273,6 +274,10 @@ class System:
         (center, radius), ends = inner.floats, np.array(near.snug if snug else (near.lower, near.upper))
         with np.errstate(over="ignore"):
             return ((np.abs(ends - center) + gamma(0) * (np.abs(ends) + np.abs(center))) / radius).max(axis=0) + 1e-12
+
+    @cached_property
+    def shape(self) -> Shape:
+        return Shape.of(self.near.objective, self.near.inequalities, self.near.equalities, self.count)
 
     @cached_property
     def completed(self) -> Completed | None:

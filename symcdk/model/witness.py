@@ -29,6 +29,7 @@ if TYPE_CHECKING:
 
 Value = Fraction | float  # a float only where it is infinite
 _SHORTENED = (1e-6, 1e-11)  # how far a coordinate may move to a short number, relative to its size
+_SECONDS_PER_TERM = 5e-5  # of one attempt
 _REFINED = 1e-5  # of the tolerance: what is left of data that were rounded to floats
 
 
@@ -54,6 +55,7 @@ def examine(system: System, proposal: np.ndarray, unit: np.ndarray, deadline: De
         setting = Setting(near.rows, *near.stated, continuous, sizes, deadline)
         start = setting.clipped(start)
         for point, loose in chain([(start, [])], refinement.attempts(setting, start)):
+            deadline.spend(_SECONDS_PER_TERM * (len(near.inequalities.owner) + len(near.equalities.owner)))
             if not loose and setting.holds(point):
                 return _simplified(system, setting, point, {})
             if loose and (radius := existence.enclosure(setting, point, loose)):

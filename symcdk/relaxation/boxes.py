@@ -1,35 +1,32 @@
 """The relaxation of a problem over each box of a search, from one plan and one compiler.
 
-The lines of the moment matrix are 1, the variables, and just enough monomials to make each term a product of two
-lines: a term of high degree costs a few lines, not a higher order. To the problem's constraints the box adds 1 - z²
-for each closed side, as an equality where z lies at an end, and the one bound of a half-line.
+To the problem's constraints the box adds 1 - z² for each closed side, as an equality where z lies at an end. A
+half-line, and a variable that is in no moment matrix, get their bounds as they are.
 """
 
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
 from .._errors import SizeError
-from ..algebra import decimals, monomials
-from ..algebra.monomials import MonomialTable
+from ..algebra import decimals
 from ..algebra.stack import Stack
 from ..model.intervals import Interval, ceilings
 from ..model.system import System
 from ..model.witness import Value
 from ..sdp.program import Rows
 from ..sdp.verified import gamma
-from . import minimal
+from .box_plan import box_plan
 from .compiler import Compiler
 from .cuts import Ground
 from .mapping import Mapped, Mapping, on_grid
-from .plan import MOMENT_MATRIX, Multiples, Plan, PlanBlock, Terms
+from .plan import Terms
 
-MOST_LINES = 600  # a larger part gets its sparse relaxation and local search, and is not branched on
-_MOST_MULTIPLES = 2500  # products of a linear equality and a line; more take longer than they help
 _BYTES_PER_FACTOR = 60  # of each monomial, while a table is sorted
 _MOST_FACTORS = 2e7  # in one table: about a second of sorting
 
@@ -54,60 +51,46 @@ class Local(Ground):
         return self.center + self.radius * np.nan_to_num(y[self.means])
 
     @property
-    def own_rows(self) -> list[Rows]:
-        """The problem's inequalities and equalities, which come first among the program's."""
-        compiled, program = self.compiled, self.compiled.program
+    def own_rows(self) -> Iterator[tuple[Rows, np.ndarray]]:
+        """The problem's inequalities, then its equalities, which come first among the program's. Each kind comes with
+        the numbers of its rows among the problem's polynomials, of which the objective is the first."""
+        compiled, program, first = self.compiled, self.compiled.program, 1
         parts = zip((program.inequalities, program.equalities), (compiled.rows, compiled.multiples), self.stated)
-        return [rows.select((planned.source < count) & planned.is_plain) for rows, planned, count in parts]
+        for rows, planned, count in parts:
+            own = (planned.source < count) & planned.is_plain
+            yield rows.select(own), first + planned.source[own]
+            first += count
 
 
 def _binomials(variables: np.ndarray, power: int) -> Stack:
-    """The terms 1 and z^power of each variable."""
+    """1 - z^power for each variable."""
     rows = np.zeros((2 * len(variables), power), dtype=np.int64)
     rows[1::2] = variables[:, None] + 1
-    return Stack(rows, np.zeros(len(rows)), np.arange(len(rows)) // 2, len(variables))
+    return Stack(rows, np.tile([1.0, -1.0], len(variables)), np.arange(len(rows)) // 2, len(variables))
 
 
 class BoxRelaxations:
     def __init__(self, system: System, memory_limit: float) -> None:
         """Raises `SizeError` before it builds what would not fit."""
         near, count, most = system.near, system.count, min(_MOST_FACTORS, memory_limit / _BYTES_PER_FACTOR)
-        self._unit, self._integer, self._open = system.unit, near.integer, np.flatnonzero(near.is_open)
+        self._unit, self._integer, self._straight = system.unit, near.integer, ~system.shape.curved
+        self._sided = np.flatnonzero(near.is_open | self._straight)
         polynomials = [near.exact_objective, *(row.polynomial for row in near.rows)]
-        if count >= MOST_LINES or not system.shiftable:
-            raise SizeError("The part has too many variables, or too long products.")
+        if not system.shiftable:
+            raise SizeError("The part has too long products.")
         degree = max(p.degree for p in polynomials)
         if degree > 2 and degree**2 * sum(p.divisor_count(p.variables) for p in polynomials) > 10 * most:
             raise SizeError("The terms have too many divisors.")
         self._mapping = Mapping(system)
-        terms = self._mapping.divisors.rows
-        halves = minimal.halves(monomials.to_tuples(terms[monomials.degrees(terms) > 2]))
-        lines = MonomialTable.with_divisors(monomials.to_rows(halves, (terms.shape[1] + 1) // 2), count)
-        if len(lines) > MOST_LINES or len(lines) ** 2 * 2 * lines.width > most:
-            raise SizeError("The moment matrix has too many lines.")
-        if len(polynomials) * len(lines) * _BYTES_PER_FACTOR > memory_limit:
-            raise SizeError("There are too many constraints.")
         self._stated = near.inequalities.count, near.equalities.count
         self._kind = np.repeat(np.arange(3), [1, *self._stated])  # of each polynomial, in the order of `Terms`
         objective, inequalities, equalities = (self._mapping.pattern.select(self._kind == k) for k in range(3))
         self._ends = np.cumsum([len(objective.rows), len(inequalities.rows)]).tolist()
-        squares, sides = _binomials(np.arange(count), 2), _binomials(np.tile(self._open, 2), 1)
+        squares, sides = _binomials(np.arange(count), 2), _binomials(np.tile(self._sided, 2), 1)
         self._terms = Terms(
-            objective, Stack.joined([inequalities, squares, sides]), Stack.joined([equalities, squares])
+            objective, Stack.joined([inequalities, sides, squares]), Stack.joined([equalities, squares])
         )
-        self._compiler = Compiler(self._plan(lines.rows, count), self._terms)
-
-    def _plan(self, basis: np.ndarray, count: int) -> Plan:
-        """The line z·p gets the row (1 - z²)·p², so that its square is at most that of p."""
-        place = np.arange(len(basis) - 1), np.argmax(basis[1:] > 0, axis=1)
-        first, parents = basis[1:][place] - 1, basis[1:].copy()
-        parents[place] = 0
-        (inequalities, equalities), plain = self._stated, Multiples.plain
-        sides = plain(inequalities + count + np.arange(2 * len(self._open)))
-        rows = [plain(np.arange(inequalities)), Multiples(inequalities + first, parents), sides]
-        multiples = [plain(np.arange(equalities)), Multiples(equalities + first, np.repeat(parents, 2, axis=1))]
-        blocks = [PlanBlock(MOMENT_MATRIX, 0, basis)]
-        return Plan(count, blocks, Multiples.joined(rows), Multiples.joined(multiples), kernel_rows=_MOST_MULTIPLES)
+        self._compiler = Compiler(box_plan(system, self._terms, self._mapping.divisors.rows, most), self._terms)
 
     def __call__(self, box: Interval, two_valued: np.ndarray, anchor: np.ndarray) -> Local | None:
         """None if the box is empty. `two_valued` marks the variables that lie at an end of the box. Open sides are
@@ -118,17 +101,17 @@ class BoxRelaxations:
         radius = np.where(closed, (upper - lower) / 2, np.maximum(self._unit, np.abs(nearest - anchor)))
         center = np.where(closed, lower + radius, nearest)
         sides = np.where(closed, 1.0, np.array([center - box[0], box[1] - center]) / (radius + closed) * (1 + gamma(0)))
-        mapped, boxed = self._mapping(center, radius, not closed.all()), closed & (radius > 0)
+        mapped, boxed = self._mapping(center, radius, ~closed), closed & (radius > 0)
         rise, fall = self._ranges(mapped, sides, closed.all())
         if (found := self._constraints(mapped, rise, fall)) is None:
             return None
         (values, doubt), (first, second) = found, self._ends
-        step, distance = np.array([1.0, -1.0]), sides[:, self._open]
-        present = (np.isfinite(distance) & ~closed[self._open])[..., None]
-        half_lines = np.stack([np.minimum(distance, 1.0), step[:, None] / np.maximum(distance, 1.0)], axis=-1) * present
+        step, distance = np.array([1.0, -1.0]), sides[:, self._sided]
+        present = (np.isfinite(distance) & (~closed | (self._straight & boxed))[self._sided])[..., None]
+        walls = np.stack([np.minimum(distance, 1.0), step[:, None] / np.maximum(distance, 1.0)], axis=-1) * present
         coefficients = (
             [values[:first]],
-            [values[first:second], np.outer(boxed & ~two_valued, step).ravel(), half_lines.ravel()],
+            [values[first:second], walls.ravel(), np.outer(boxed & ~two_valued, step).ravel()],
             [values[second:], np.outer(boxed & two_valued, step).ravel()],
         )
         terms = Terms(*(part.with_coefficients(np.concatenate(own)) for part, own in zip(self._terms, coefficients)))

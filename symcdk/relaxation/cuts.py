@@ -56,7 +56,7 @@ class Ground:
 
     @property
     def squares(self) -> np.ndarray:
-        """The unknown of each variable's square."""
+        """The unknown of each variable's square, or -1 if it is in no matrix."""
         variables = np.arange(1, len(self.center) + 1)
         return self.lines.product(variables, variables)
 
@@ -155,7 +155,7 @@ class Cuts:
         if len(products):
             alive = np.bincount(ground.factors.row, minlength=ground.factors.count) > 0
             products = products[alive[products].all(axis=1)]
-        if len(products) and len(ground.lines.members) > 1:  # a factor may have gained a line of another matrix
+        if len(products) and len(ground.lines.members[0]) < len(ground.lines):  # a factor may have left its matrix
             rows = _product_rows(ground, products)
             products = products[np.bincount(rows.row, rows.column < 0, rows.count) == 0]
         radius = ground.radius[variable]
@@ -237,7 +237,7 @@ def _products(ground: Ground, matrices: list[np.ndarray], most: int) -> np.ndarr
 
 
 def _secants(ground: Ground, y: np.ndarray) -> np.ndarray:
-    variable = np.flatnonzero(ground.integer & (ground.radius > _MANY_VALUES))
+    variable = np.flatnonzero(ground.integer & (ground.radius > _MANY_VALUES) & (ground.squares >= 0))
     if not len(variable):
         return np.zeros((0, 2), dtype=np.int64)
     mean, radius = y[ground.means[variable]], ground.radius[variable]

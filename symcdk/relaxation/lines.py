@@ -1,4 +1,5 @@
-"""The lines of a plan's moment matrices, under one numbering: line 0 is 1, and line i + 1 is variable i."""
+"""The lines of a plan's moment matrices, under one numbering: line 0 is 1, and line i + 1 is variable i, whether or
+not a matrix holds it."""
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -23,8 +24,8 @@ class Forms(NamedTuple):
 class Lines:
     def __init__(self, bases: Sequence[np.ndarray], indices: Sequence[np.ndarray], table: MonomialTable) -> None:
         """Each basis begins with 1, and its index has the unknown of each entry of the matrix."""
-        self.indices = indices
-        self.unknowns = np.unique(np.concatenate([index[0] for index in indices]))
+        self.indices, variables = indices, np.flatnonzero(monomials.degrees(table.rows) == 1)
+        self.unknowns = np.unique(np.concatenate([variables, *(index[0] for index in indices)]))
         self.rows = monomials.resized(table.rows[self.unknowns], max(basis.shape[1] for basis in bases))
         self.members = [np.searchsorted(self.unknowns, index[0]) for index in indices]
         self._unknown_count = len(table)
@@ -40,10 +41,10 @@ class Lines:
 
     def product(self, left: np.ndarray, right: np.ndarray) -> np.ndarray:
         """The unknown that is the product of two lines, or -1 if no matrix holds both."""
-        if len(self.indices) == 1:
+        if len(self.indices) == 1 and len(self.indices[0]) == len(self):
             return self.indices[0][left, right]
         (keys, unknowns), wanted = self._pairs, left * len(self) + right
-        place = np.searchsorted(keys, wanted)  # the last line's square has the last key
+        place = np.searchsorted(keys[:-1], wanted)
         return np.where(keys[place] == wanted, unknowns[place], -1)
 
     @cached_property

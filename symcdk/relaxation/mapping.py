@@ -17,6 +17,8 @@ from ..sdp.verified import UNDERFLOW, gamma
 
 _ROUNDED = 1e-11  # where floats would lose more of a polynomial to cancellation, it is mapped exactly
 _LARGEST_CONSTANT = 10**6  # of a scaled row
+_FAINT = 1e-100  # a smaller coefficient may have underflowed
+_BLUR = Fraction(tol.IRRATIONAL_BLUR)
 
 
 def on_grid(box: Interval, coarseness: int = 2) -> Interval:
@@ -59,35 +61,46 @@ class Mapping:
         self.pattern = Stack(table.rows[monomial], np.zeros(len(owner)), owner, stack.count)
         self.constant_terms = slot[len(keys) :]
 
-    def __call__(self, center: np.ndarray, radius: np.ndarray, is_open: bool) -> Mapped:
-        """With x = center + radius·z. Floats serve where |z| <= 1 and they keep enough digits."""
-        if is_open:
-            return self._exactly(center, radius)
+    def __call__(self, center: np.ndarray, radius: np.ndarray, is_open: np.ndarray) -> Mapped:
+        """With x = center + radius·z. Floats serve for a polynomial if they keep enough of its digits, and if each
+        term with an open variable is one product, whose error is a share of itself."""
         pattern, pieces = self.pattern, self._coefficients * self._shift.entries(center, radius)[self._entry]
         values, magnitudes = (np.bincount(self._slot, part, len(self._keys)) for part in (pieces, np.abs(pieces)))
         errors, constants = pattern.total(magnitudes * self._rounding) + UNDERFLOW, values[self.constant_terms]
         values[self.constant_terms] = 0
         swing = pattern.total(np.abs(values))
         decided = np.abs(constants) > 2 * (swing + errors)  # its sign is the same all over the box
+        decided |= (swing == 0) & (constants == 0) & (errors < _ROUNDED)  # or it is about 0, and can be left out
         decided[0] = False
-        if not np.all((errors <= _ROUNDED * swing) | decided) or not np.isfinite(errors).all():
-            return self._exactly(center, radius)
+        sound = ((errors <= _ROUNDED * swing) | decided) & np.isfinite(errors)
+        if is_open.any():
+            open_terms = np.append(False, is_open)[pattern.rows].any(axis=1)
+            faint = (pattern.degrees > 1)[pattern.owner] | (np.abs(values) < _FAINT * np.maximum(swing, 1)[pattern.owner])
+            sound &= (pattern.total(open_terms & faint) == 0) & self._is_exact
+            sound[0] = False
         sizes = np.maximum.reduceat(np.abs(values), self.constant_terms)
         sizes[1:] = np.maximum(sizes[1:], np.abs(constants[1:]) / _LARGEST_CONSTANT)
-        constant = self._constant + Fraction(constants[0]) - Fraction(errors[0])
-        return Mapped(values / sizes[pattern.owner], constants / sizes, errors / sizes, Fraction(sizes[0]), constant)
+        sizes[(sizes == 0) | ~sound] = 1.0
+        constant = self._constant + Fraction(constants[0]) - Fraction(errors[0]) if sound[0] else Fraction(0)
+        mapped = Mapped(values / sizes[pattern.owner], constants / sizes, errors / sizes, Fraction(sizes[0]), constant)
+        return mapped if sound.all() else self._exactly(mapped, np.flatnonzero(~sound), center, radius)
 
-    def _exactly(self, center: np.ndarray, radius: np.ndarray) -> Mapped:
+    def _exactly(self, floats: Mapped, chosen: np.ndarray, center: np.ndarray, radius: np.ndarray) -> Mapped:
+        """With these polynomials mapped again."""
         frame = Frame(*(tuple(map(Fraction, side.tolist())) for side in (center, radius)))
-        mapped = [frame.substitute(p) for p in self._polynomials]
-        varying, constants = [p.without_constant() for p in mapped], [p.coefficient(()) for p in mapped]
-        constant, constants[0] = constants[0], Fraction(0)
-        for k, polynomial in enumerate(self._polynomials if not self._is_exact else ()):
-            if not varying[k] and abs(constants[k]) <= polynomial.size * Fraction(tol.IRRATIONAL_BLUR):
-                constants[k] = Fraction(0)
-        sizes = [max(p.size * bool(p), abs(c) / _LARGEST_CONSTANT) or Fraction(1) for p, c in zip(varying, constants)]
-        stack, values = Stack.of([p * (1 / size) for p, size in zip(varying, sizes)]), np.zeros(len(self._keys))
-        keys = stack.owner * len(self.divisors) + self.divisors.find(stack.rows)
+        scaled, constants, size, constant = [], floats.constants.copy(), floats.size, floats.constant
+        for k in chosen.tolist():
+            mapped = frame.substitute(self._polynomials[k])
+            varying, own = mapped.without_constant(), mapped.coefficient(())
+            if not k:
+                size, constant, own = varying.size if varying else Fraction(1), own, Fraction(0)
+            elif not (self._is_exact or varying) and abs(own) <= self._polynomials[k].size * _BLUR:
+                own = Fraction(0)
+            unit = max(varying.size * bool(varying), abs(own) / _LARGEST_CONSTANT) or Fraction(1)
+            scaled.append(varying * (1 / unit))
+            constants[k] = float(own / unit)
+        stack, again = Stack.of(scaled), np.isin(np.arange(len(constants)), chosen)
+        values = np.where(again[self.pattern.owner], 0.0, floats.values)
+        keys = chosen[stack.owner] * len(self.divisors) + self.divisors.find(stack.rows)
         values[np.searchsorted(self._keys, keys)] = stack.coefficients
-        scaled = np.array([float(c / size) for c, size in zip(constants, sizes)])
-        return Mapped(values, scaled, np.zeros(len(sizes)), sizes[0], constant)
+        return Mapped(values, constants, np.where(again, 0.0, floats.errors), size, constant)

@@ -38,7 +38,7 @@ class SparseCholesky:
         self._matrix = spmatrix(1.0, matrix(rows), matrix(columns))
         self._factor = cholmod.symbolic(self._matrix)
 
-    def __call__(self, entries: np.ndarray) -> Solve:
+    def if_definite(self, entries: np.ndarray) -> Solve | None:
         """The result serves until the next call."""
         from cvxopt import cholmod, matrix
 
@@ -46,13 +46,17 @@ class SparseCholesky:
             cholmod.solve(self._factor, result := matrix(right))
             return np.array(result).ravel()
 
+        self._matrix.V = matrix(entries)
+        try:
+            cholmod.numeric(self._matrix, self._factor)
+        except ArithmeticError:
+            return None
+        return solve
+
+    def __call__(self, entries: np.ndarray) -> Solve:
         diagonal = entries[self._diagonal]
         for shift in _REGULARIZATION:
             entries[self._diagonal] = _raised(diagonal, shift)
-            self._matrix.V = matrix(entries)
-            try:
-                cholmod.numeric(self._matrix, self._factor)
-            except ArithmeticError:
-                continue
-            return solve
+            if solve := self.if_definite(entries):
+                return solve
         raise np.linalg.LinAlgError("the Schur system is singular")

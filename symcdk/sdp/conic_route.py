@@ -48,7 +48,7 @@ class Conic:
         return Answer(claim, y, Dual(blocks, inequalities, z[:free]), f"status {status}")
 
 
-def clarabel(program: Program, deadline: Deadline) -> Answer:
+def clarabel(program: Program, deadline: Deadline, target: float = tol.SOLVER_TARGET) -> Answer:
     import clarabel
     from scipy.sparse import csc_matrix
 
@@ -61,7 +61,7 @@ def clarabel(program: Program, deadline: Deadline) -> Answer:
     if len(program.blocks) > _MANY_BLOCKS and max(block.size for block in program.blocks) <= _SMALL_BLOCK:
         settings.direct_solve_method = "qdldl"  # its factors have no padding, which tells once they outgrow the cache
     settings.max_iter = 130  # on a ray that it does not recognize, it later underflows and prints a panic
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = tol.SOLVER_TARGET
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = target
     try:
         quadratic = csc_matrix((len(form.c),) * 2)
         result = clarabel.DefaultSolver(quadratic, form.c, form.a, form.b, cones, settings).solve()

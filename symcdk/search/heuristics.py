@@ -8,6 +8,7 @@ from .._deadline import Deadline
 from ..algebra import monomials
 from ..algebra.decimals import nearest_float
 from ..model.incumbent import Incumbent
+from ..model.intervals import Interval
 from ..model.local import LocalSearch
 from ..relaxation.boxes import Local
 
@@ -16,6 +17,9 @@ _SWEEPS, _SWEEP_GAIN = 8, 1e-4  # the most sweeps, and the relative gain that ea
 _WORTH_SETTLING = 1e-3  # a point this close to the best value, relatively, may yet beat it
 _RESCALE = 1e-2  # a box this much smaller than the units of local search gets new ones, smaller by at most as much
 _RUNAWAY = 1e30
+_OFF_CENTER = 0.8
+_FEW_INTEGERS = 8  # branching soon settles fewer
+_RANK = 1e-6  # of the largest variance: smaller ones are the solver's noise
 
 
 class Rounder(Incumbent):
@@ -24,6 +28,7 @@ class Rounder(Incumbent):
         near = self._near
         plain = not near.rows and near.objective.degrees[0] <= 2
         self.is_box_qp = bool(plain and not near.is_open.any() and len(near.lower) <= 2000)
+        self._dives = bool(near.rows) and near.integer.sum() >= _FEW_INTEGERS
 
     def descend(self, start: np.ndarray) -> None:
         if self.is_box_qp:
@@ -33,7 +38,7 @@ class Rounder(Incumbent):
 
     def from_moments(self, local: Local, y: np.ndarray, effort: int) -> None:
         """`effort` is the number of local searches that may be spent."""
-        count, mean = len(local.center), local.point(y)
+        mean = local.point(y)
         if not np.abs(mean).max() < _RUNAWAY:
             return
         if not self.is_box_qp:
@@ -41,13 +46,11 @@ class Rounder(Incumbent):
             sizes = np.maximum(np.maximum(local.radius, np.abs(local.center)), _RESCALE * np.minimum(unit, 1))
             if np.any(sizes < _RESCALE * unit):
                 self.search.rescale(np.minimum(sizes, unit))
-            self.offer(self.search.repaired(mean))
+            if effort or self.search.is_near_feasible(mean):
+                self.offer(self.search.repaired(mean))
             if not effort:
                 return
-        matrix = np.nan_to_num(y[local.lines.indices[0][: count + 1, : count + 1]])
-        values, vectors = np.linalg.eigh(matrix[1:, 1:] - np.outer(matrix[0, 1:], matrix[0, 1:]))
-        noise = self._random.standard_normal((_SAMPLES, count)) @ (vectors * np.sqrt(np.maximum(values, 0.0))).T
-        samples = self.search.snapped(np.vstack([mean, mean + local.radius * noise]))
+        samples = self.search.snapped(np.vstack([mean, mean + local.radius * self._noise(local, np.nan_to_num(y))]))
         if self.is_box_qp:
             self._coordinate_descent(samples)
             return
@@ -58,6 +61,43 @@ class Rounder(Incumbent):
         for start in [mean, *samples[1:effort]]:
             if not self._deadline.passed:
                 self.descend(start)
+        self.dive(mean, (local.center - local.radius * local.sides[0], local.center + local.radius * local.sides[1]))
+
+    def first(self, box: Interval) -> None:
+        """Before any relaxation, for which a time limit may leave no room. The middle of a box is often a saddle."""
+        lower, upper = self.finite(box)
+        start = lower + _OFF_CENTER * (upper - lower)
+        self.descend(start)
+        if not self.best:
+            self.dive(start, box)
+
+    def dive(self, start: np.ndarray, box: Interval) -> None:
+        if self._dives and not self._deadline.passed:
+            near = self._near
+            box = np.maximum(box[0], near.lower), np.minimum(box[1], near.upper)
+            self.offer(self.search.dived(start, box, self._random, self._deadline))
+
+    def _noise(self, local: Local, y: np.ndarray) -> np.ndarray:
+        """Samples of z - mean. Each matrix draws the variables that are new in it, given those that it shares."""
+        count = len(local.center)
+        noise, drawn = np.zeros((_SAMPLES, count)), np.zeros(count, dtype=bool)
+        for members, index in zip(local.lines.members, local.lines.indices):
+            own = members[1 : np.searchsorted(members, count, "right")] - 1
+            if (old := drawn[own]).all():
+                continue
+            matrix = y[index[: len(own) + 1, : len(own) + 1]]
+            covariance = matrix[1:, 1:] - np.outer(matrix[0, 1:], matrix[0, 1:])
+            if old.any():
+                slopes = np.linalg.lstsq(covariance[old][:, old], covariance[old][:, ~old], rcond=_RANK)[0]
+                noise[:, own[~old]] = noise[:, own[old]] @ slopes
+                covariance = covariance[~old][:, ~old] - covariance[~old][:, old] @ slopes
+            values, vectors = np.linalg.eigh(covariance)
+            root = vectors * np.sqrt(np.maximum(values, 0.0))
+            noise[:, own[~old]] += self._random.standard_normal((_SAMPLES, len(root))) @ root.T
+            drawn[own] = True
+        # At the usual length: where the moments are those of two opposite points, the samples are these.
+        lengths = np.linalg.norm(noise, axis=1, keepdims=True)
+        return noise * np.sqrt(np.abs(y[local.squares] - y[local.means] ** 2)[drawn].sum()) / np.maximum(lengths, 1e-99)
 
     @cached_property
     def _form(self) -> np.ndarray:

@@ -18,14 +18,14 @@ from ..model.system import System
 from ..model.witness import Value
 from ..relaxation.boxes import BoxRelaxations, Local
 from ..relaxation.cuts import Cuts, separate
-from ..sdp import check, interior
+from ..sdp import check
 from ..sdp.program import Guess, Program, Rows
+from ..sdp.routes import Route
 from . import branching, tightening
 from .bounding import bounded
 from .heuristics import Rounder
 
 _MOST_CUTS = 3000  # the Schur system of more takes longer than branching does
-_SLOW_ITERATION = 0.2  # seconds, as estimated
 _ROOT_ROUNDS, _NODE_ROUNDS = 40, 8
 _ROOT_PROGRESS, _NODE_PROGRESS = 0.05, 0.25  # the share of the gap that a round of cuts must close to earn another
 _PROBED, _PROBES = 25, 4  # up to so many variables, the root is tightened by solving, at most so often
@@ -34,6 +34,7 @@ _WARM_START = 0.3, 0.1  # the blend and the gap of a `Guess` from the last round
 _PAST_EVERY_VALUE = 1e-3  # scaled; a bound this far above every value in a box shows that it is empty
 _GAP_SHARE, _ROUGHEST = 0.05, 1e-4  # a solve may lose this share of the gap, and is never less accurate than this
 _GAP_WITHOUT_A_POINT = 1e-3  # scaled
+_SEARCH_SHARE, _FREE_SEARCH = 0.2, 0.5  # of the work on relaxations, with so many seconds more
 _FARTHEST = 1e15  # in units of the variables' sizes; floats cannot split a box that lies further out
 
 
@@ -44,6 +45,7 @@ class Node:
     cuts: Cuts = field(default_factory=Cuts.none)
     depth: int = 0
     estimate: Value = -math.inf  # a numerical bound, on an open box
+    move: branching.Move | None = None
 
 
 @dataclass(frozen=True)
@@ -69,10 +71,12 @@ def _accuracy(swing: float, bound: float, wanted: float, value: float) -> float:
 
 class Worker:
     def __init__(self, system: System, incumbent: Rounder, deadline: Deadline, rule: str, memory_limit: float) -> None:
-        self._system, self._incumbent, self._deadline, self._rule = system, incumbent, deadline, rule
+        self._system, self._incumbent, self._deadline = system, incumbent, deadline
         self._near, self._memory_limit = system.near, memory_limit
         self.tighten = tightening.Tightener(system)
+        self._brancher = branching.Brancher(rule, system, self.tighten.at_ends)
         self._spacing = self._value_spacing()
+        self._searched = self._solved = 0.0  # the work on points, and on relaxations
         self._probes = 0  # left for the node at hand
         self.count, self.trusting = 0, False  # whether numerical bounds count
 
@@ -135,10 +139,14 @@ class Worker:
             report()
             before = node.bound
             last = self._solve(node, last if last and last.box is box else None, enough())
+            if node.move and not turn:
+                self._brancher.learn(node.move, min(node.bound if last else math.inf, incumbent.value))
             if last is None:
                 return []
             if last.y is not None and node.bound < enough() and (at_root or not turn):
+                spent = self._deadline.work
                 incumbent.from_moments(last.local, last.y, self._effort(turn))
+                self._searched += self._deadline.work - spent
             if node.bound >= enough():
                 return [node] if node.bound < incumbent.value else []
             more = self._renew_cuts(node, last, not turn or self._worth_a_round(before, node.bound, enough(), at_root))
@@ -172,18 +180,17 @@ class Worker:
             if (found := self._relaxations(box, self.tighten.two_valued(box), anchor)) is None:
                 return None
             local, node.cuts = found, node.cuts.within(found)
-        program, rows = self._with_cuts(node, local, guess)
-        if self.count == 1 and not previous and value == math.inf and interior.cost(program).seconds > _SLOW_ITERATION:
-            self._incumbent.scatter(box)  # a time limit may leave no room for the solve
+        route, rows = self._with_cuts(node, local, guess)
+        program = route.whole
         ceiling, target, cutoff = math.inf, tol.SOLVER_TARGET, math.inf
         if not program.open.any():
             swing, wanted = float(np.abs(program.cost).sum()), local.inner(enough)
             ceiling = swing + _PAST_EVERY_VALUE
             cutoff = min(wanted + tol.SOLVER_TARGET, 2 * ceiling)
             target = _accuracy(swing, local.inner(node.bound), wanted, local.inner(value))
-        else:
-            program = replace(program, noise=self._system.dual_noise(nearest_float(local.size)))
-        verdict = bounded(program, self._deadline, target, cutoff, tol.PRIMAL_RESIDUAL)
+        spent = self._deadline.work
+        verdict = bounded(route, self._deadline, target, cutoff, tol.PRIMAL_RESIDUAL)
+        self._solved += self._deadline.work - spent
         bound = local.outer(max(verdict.bound, local.floor)) if verdict.bound <= ceiling else math.inf
         if program.open.any():
             node.estimate = local.outer(verdict.estimate)
@@ -191,13 +198,15 @@ class Worker:
         node.bound = max(node.bound, self._rounded_up(bound))
         return _Round(box, local, program, rows, verdict)
 
-    def _with_cuts(self, node: Node, local: Local, guess: Guess | None) -> tuple[Program, Rows]:
-        """The program, and the rows of its cuts. The node loses the cuts for which there is no memory."""
+    def _with_cuts(self, node: Node, local: Local, guess: Guess | None) -> tuple[Route, Rows]:
+        """The way to solve the program, and the rows of its cuts. The node loses the cuts for which there is no memory."""
         while True:
             rows = node.cuts.rows(local)
             program = replace(local.compiled.program.with_rows(rows), guess=guess)
-            if interior.cost(program).memory <= self._memory_limit:
-                return program, rows
+            if program.open.any():
+                program = replace(program, noise=self._system.dual_noise(nearest_float(local.size)))
+            if (route := Route(program)).cost.memory <= self._memory_limit:
+                return route, rows
             if not len(node.cuts):
                 raise SizeError("The relaxation of a box does not fit.")
             node.cuts = node.cuts.select(np.arange(len(node.cuts)) % 2 == 1)
@@ -221,16 +230,20 @@ class Worker:
         return after - before > Fraction(_ROOT_PROGRESS if at_root else _NODE_PROGRESS) * gap
 
     def _effort(self, turn: int) -> int:
-        """Local searches cost as much as nodes, so they thin out as the tree grows."""
-        if self.count == 1:
-            return 1 if turn else 3
-        return int(self._incumbent.value == math.inf or self.count < 8 or self.count % 8 == 0)
+        """The number of local searches, which may take only a share of the work."""
+        if self.count == 1 and not turn:
+            return 3
+        share = 1.0 if self._incumbent.value == math.inf else _SEARCH_SHARE
+        return int(self._searched <= share * (self._solved + _FREE_SEARCH))
 
     def _children(self, node: Node, last: _Round) -> list[Node] | None:
-        best, dual = self._incumbent.point, last.verdict.dual
-        unit = self._system.unit
-        boxes = branching.split(self._rule, last.local, unit, last.box, last.y, dual, self.tighten.at_ends, best)
-        if not boxes or np.abs(last.local.center / unit).max() > _FARTHEST:
+        verdict = None if last.y is None else last.verdict
+        children = self._brancher.split(last.local, last.box, verdict, self._incumbent.point, node.bound)
+        if not children or np.abs(last.local.center / self._system.unit).max() > _FARTHEST:
             return None
-        boxes = [(np.maximum(low, node.box[0]), np.minimum(high, node.box[1])) for low, high in boxes]
-        return [Node(box, node.bound, node.cuts, node.depth + 1) for box in boxes if (box[0] <= box[1]).all()]
+        boxes = [(np.maximum(low, node.box[0]), np.minimum(high, node.box[1])) for (low, high), _ in children]
+        return [
+            Node(box, node.bound, node.cuts, node.depth + 1, move=move)
+            for box, (_, move) in zip(boxes, children)
+            if (box[0] <= box[1]).all()
+        ]

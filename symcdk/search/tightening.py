@@ -1,5 +1,6 @@
 """Smaller boxes that still hold an optimal point, given the best known value."""
 
+from collections.abc import Iterator
 from fractions import Fraction
 
 import numpy as np
@@ -18,13 +19,17 @@ from ..relaxation.boxes import Local
 from ..relaxation.mapping import on_grid
 from ..sdp import check, verified
 from ..sdp.program import Dual, Program
+from ..sdp.routes import Route
 from .bounding import bounded
 
 _ROUNDS = 5
 _VAST = 1e4
+_LARGEST_ELLIPSOID = 400  # lines
 _LIFT_OF_SLACK, _LIFT_OF_DUAL = 0.1, 1e-9  # shares that make a dual matrix definite
 _PROBE_ACCURACY, _PROBE_RESIDUAL = 1e-4, 1e-2  # a side of a box needs few digits
 _AT_END = 0.99  # a mean this far out, in [-1, 1], has reached the side
+
+_Ranges = tuple[np.ndarray, np.ndarray, np.ndarray]  # variables, and the least and the most of their z
 
 
 def is_vast(box: Interval) -> bool:
@@ -115,28 +120,58 @@ def _within(local: Local, box: Interval, variables: np.ndarray, low: np.ndarray,
 
 
 def by_dual(local: Local, program: Program, dual: Dual, box: Interval, cutoff: Value) -> Interval | None:
-    """A point that beats the cutoff has vᵀ·Z·v <= cutoff - bound, for its lines v: an ellipsoid."""
-    ceiling, live = local.inner(cutoff), np.flatnonzero(local.live_lines)
-    if not np.isfinite(ceiling) or not local.boxed_lines[live].all():
+    """At a point that beats the cutoff, the dual's terms add up to at most cutoff - bound, and none is negative."""
+    slack = (local.inner(cutoff) - check.plain_bound(program, dual)) * (1 + verified.gamma(0))
+    if not 0 < slack < np.inf or program.open.any():
         return box
-    bound = check.plain_bound(program, dual)
-    if not (slack := ceiling - bound) > 0:
-        return box
-    (z,), size = dual.blocks, len(live)
-    lift = max(_LIFT_OF_SLACK * slack / size, _LIFT_OF_DUAL * np.abs(z).max())  # each line's square is at most 1
-    form = z + np.diag(np.append(0.0, np.full(size - 1, lift)))
-    if not (ends := verified.ellipsoid(form, (slack + lift * size) * (1 + verified.gamma(0)))):
-        return box
-    own = live[1:] <= len(local.center)
-    new = _within(local, box, live[1:][own] - 1, ends[0][own], ends[1][own])
-    return None if np.any(new[0] > new[1]) else new
+    for variables, low, high in (*_by_matrices(local, dual, slack), *_by_walls(local, program, dual, slack)):
+        box = _within(local, box, variables, low, high)
+    return None if np.any(box[0] > box[1]) else box
+
+
+def _by_matrices(local: Local, dual: Dual, slack: float) -> Iterator[_Ranges]:
+    """Σ vᵀ·Z·v <= slack, for the lines v of each moment matrix: an ellipsoid."""
+    lines, alive = local.lines, local.live_lines
+    members = [own[alive[own]] for own in lines.members]
+    live = np.unique(np.concatenate(members))
+    if not 1 < (size := len(live)) <= _LARGEST_ELLIPSOID:
+        return
+    if len(members) == 1:
+        form = dual.blocks[0]
+    else:
+        places = [np.searchsorted(live, own) for own in members]
+        flat = np.concatenate([(own[:, None] * size + own).ravel() for own in places])
+        entries = np.concatenate([dual.blocks[k].ravel() for k in local.compiled.compiler.matrices])
+        form, sizes = (np.bincount(flat, part, size**2).reshape(size, size) for part in (entries, np.abs(entries)))
+        form = verified.worst_case(form, verified.gamma(len(members)) * sizes)
+    lift = max(_LIFT_OF_SLACK * slack / size, _LIFT_OF_DUAL * np.abs(form).max())  # each line's square is at most 1
+    form = form + np.diag(np.append(0.0, np.full(size - 1, lift)))
+    if ends := verified.ellipsoid(form, (slack + lift * size) * (1 + verified.gamma(0))):
+        own = live[1:] <= len(local.center)
+        yield live[1:][own] - 1, ends[0][own], ends[1][own]
+
+
+def _by_walls(local: Local, program: Program, dual: Dual, slack: float) -> Iterator[_Ranges]:
+    """s·(1 ± z) <= slack, for the multiplier s of each bound of a variable that is in no matrix."""
+    rows, count = program.inequalities, len(local.center)
+    if local.squares.min() >= 0:
+        return
+    line = local.lines.of_unknown[rows.column]
+    is_unit = (np.abs(rows.value) == 1) & (line >= 0) & (line <= count)
+    has_one = np.bincount(rows.row, (line == 0) & (rows.value == 1), rows.count) == 1
+    is_wall = has_one & (np.bincount(rows.row, 1 + ~is_unit, rows.count) == 2) & (dual.inequalities > slack / 2)
+    for sign in (1, -1):
+        own = np.flatnonzero(is_wall[rows.row] & (line > 0) & (rows.value == sign))
+        reach = slack / dual.inequalities[rows.row[own]] * (1 + verified.gamma(0)) - 1 + verified.gamma(0)
+        endless = np.full(len(own), np.inf)
+        yield (line[own] - 1, -endless, reach) if sign > 0 else (line[own] - 1, -reach, endless)
 
 
 def by_solving(local: Local, program: Program, box: Interval, cutoff: Value, deadline: Deadline) -> Interval | None:
     """Minimizes and maximizes each variable over the relaxation with the objective at most the cutoff."""
     if np.isfinite(ceiling := local.inner(cutoff)):
         program = program.capped(ceiling + tol.OPTIMAL_NOISE * (1 + abs(ceiling)))  # leaves it an interior
-    variables = np.flatnonzero(local.radius > 0)
+    variables = np.flatnonzero((local.radius > 0) & ((local.squares >= 0) | np.isinf(box[1] - box[0])))
     unknowns = local.means[variables]
     ends, pending = np.full((2, len(variables)), -np.inf), np.ones((2, len(variables)), dtype=bool)
     closed = np.isfinite(box[1] - box[0])[variables]
@@ -146,7 +181,7 @@ def by_solving(local: Local, program: Program, box: Interval, cutoff: Value, dea
         cost = np.zeros(len(program.cost))
         cost[unknowns[place]] = 1 - 2 * side
         target = _PROBE_ACCURACY if closed.all() else tol.SOLVER_TARGET
-        verdict = bounded(program.with_cost(cost), deadline, target, 1.0 if closed[place] else np.inf, _PROBE_RESIDUAL)
+        verdict = bounded(Route(program.with_cost(cost)), deadline, target, 1.0 if closed[place] else np.inf, _PROBE_RESIDUAL)
         if verdict.bound == np.inf:
             return None
         ends[side, place] = verdict.bound

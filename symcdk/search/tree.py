@@ -19,12 +19,11 @@ from .._errors import SizeError
 from .._evidence import CHECKED, EXACT, is_proof
 from ..algebra.decimals import exactly
 from ..model.facts import linear
-from ..model.local import LocalSearch, local_solver
+from ..model.local import LocalSearch
 from ..model.problem import Row
 from ..model.system import System, gap_unit
 from ..model.witness import Value
 from ..relaxation.assurance import solve_assured
-from ..relaxation.boxes import MOST_LINES
 from ..relaxation.planning import lowest_order, scale
 from .heuristics import Rounder
 from .nodes import Node, Worker
@@ -34,6 +33,7 @@ _CHEAP_MOMENTS = 500  # a higher order is tried if it has no more moments than t
 _MOMENTS_PER_NODE = 15  # once the nodes have cost about as much as it will
 _STUCK_NODES = 150  # open boxes that get no checked bound, after which the search gives up,
 _STUCK_NODES_IN_SIGHT = 25  # or so many, where a numerical bound would end it
+_QUICK_ROOT = 50  # variables of a box QP whose relaxation takes no longer than a local search
 _ADRIFT = 1e9  # a best point this far out, in units of the variables' sizes, suggests that f falls without end
 
 Enough = Callable[[Value], Value]  # for a best value, the bound at which a box needs no more work
@@ -43,8 +43,7 @@ class Tree:
     def __init__(self, system: System, deadline: Deadline, rule: str, memory_limit: float, numerical: bool) -> None:
         """With `numerical`, it may fall back on numerical bounds."""
         self.system, self._near, self._deadline, self._memory_limit = system, system.near, deadline, memory_limit
-        solver = local_solver("auto" if system.count > MOST_LINES else "scipy")
-        self.incumbent = Rounder(LocalSearch(system, solver), deadline)
+        self.incumbent = Rounder(LocalSearch(system), deadline)
         self._worker = Worker(system, self.incumbent, deadline, rule, memory_limit)
         self._age = itertools.count()
         self._heap: list[tuple[Value, int, Node]] = []
@@ -145,6 +144,8 @@ class Tree:
             )
         if self._near.is_open.any():
             self._open_start(root, goal)
+        if not self.incumbent.best and (not self.incumbent.is_box_qp or self.system.count > _QUICK_ROOT):
+            self.incumbent.first(root.box)
 
     def _open_start(self, root: Node, goal: Callable[[], Value]) -> None:
         """A point comes first, since its value may close the box. If it does not, the relaxation may give a bound."""

@@ -1,0 +1,65 @@
+"""The quickest way to solve the relaxation of one box of a search, and what it costs.
+
+Costs are seconds as estimated from sizes, never as measured, so that choices repeat.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from .._deadline import Deadline
+from . import conic_route, interior
+from .interior import Cost
+from .program import Answer, Program, Selection
+from .scalars import Scalars
+
+_ITERATIONS, _OVERHEAD = 15, 3e-4  # of the builtin solver: a usual solve, and the seconds of its smallest iteration
+_AROUND = 4e-3  # seconds: to compile a program, to check its answer, and to tighten its box
+_BUILTIN_ALWAYS = 0.02  # seconds; it stops at the cutoff and starts warm, which makes up for a slower solve
+
+
+def dense_seconds(lines: int, rows: int) -> float:
+    """Of the builtin solver, on one block with short rows."""
+    return _ITERATIONS * (_OVERHEAD + (rows**3 / 3 + 40 * lines**3) / 2e10 + 5 * rows**2 / 1e8)
+
+
+def sparse_seconds(sizes: Sequence[int], entries: int = 0) -> float:
+    """Of Clarabel, on blocks of these sizes, and rows with so many entries."""
+    triangles = np.array([k * (k + 1) / 2 for k in sizes])
+    return 1e-3 + 5e-6 * entries + float(np.sum(2e-4 + 4e-7 * triangles**2 + 3.5e-10 * triangles**3))
+
+
+class Route:
+    def __init__(self, program: Program) -> None:
+        self.whole = program
+        # A block whose variables are all fixed is the number 1.
+        blocks = [np.full(block.size, block.size > 1 or not k) for k, block in enumerate(program.blocks)]
+        self._selection = replace(Selection.everything(program), blocks=blocks)
+        self._program = program = self._selection.apply(program)
+        sizes = [block.size for block in program.blocks]
+        entries = len(program.inequalities.value) + len(program.equalities.value)
+        memory = 18.0 * sum((k * (k + 1)) ** 2 for k in sizes) + 2000.0 * entries
+        self.cost = Cost(sparse_seconds(sizes, entries), memory)
+        self._scalars = Scalars.of(program) if len(sizes) == 1 or max(sizes) > 20 else None
+        if self._scalars:
+            seconds, memory = interior.cost(program)
+            builtin = Cost(_ITERATIONS * (seconds + _OVERHEAD * len(set(sizes))), memory)
+            is_plain = len(sizes) == 1 and not len(self._scalars.unknowns)
+            if builtin.seconds <= max(self.cost.seconds, _BUILTIN_ALWAYS * is_plain) or (is_plain and program.open.any()):
+                self.cost = builtin
+            else:
+                self._scalars = None
+
+    def solve(self, deadline: Deadline, target: float, cutoff: float = math.inf) -> Answer:
+        """Stops at a relative error of `target`, and may as soon as the dual proves a value above `cutoff`."""
+        deadline.spend(self.cost.seconds + _AROUND)
+        if self._scalars:
+            answer = self._scalars.restore(interior.solve(self._scalars.program, deadline, target=target, cutoff=cutoff))
+        elif not deadline.allows(self.cost.seconds / 8):
+            deadline.give_up()
+            return Answer("failed", remark="the time limit")
+        else:
+            answer = conic_route.clarabel(self._program, deadline, target)
+        return replace(answer, dual=answer.dual and self._selection.restore(answer.dual))
