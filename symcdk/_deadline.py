@@ -32,6 +32,11 @@ class Deadline:
     def passed(self) -> bool:
         return time.monotonic() >= self._end
 
+    @property
+    def is_overdue(self) -> bool:
+        """Whether work that is still running should be left behind."""
+        return time.monotonic() >= self._end + _GRACE
+
     def spend(self, seconds: float) -> None:
         if self is not NEVER:
             self.work += seconds

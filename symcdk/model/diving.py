@@ -63,7 +63,7 @@ class _Model:
         matrix, low, misses = vstack(matrices), np.concatenate(lows), np.ones(2 * len(self._soft))
         if not np.abs(np.append(matrix.data, low)).max() < 1e12:
             return None
-        deadline.spend(3e-3 + 2e-6 * matrix.nnz)
+        deadline.spend(5e-3 + 4e-6 * matrix.nnz)
         center = np.clip(self._start, *box)
         lower = np.concatenate([np.maximum(box[0], center - _REACH), [-np.inf], 0 * misses])
         upper = np.concatenate([np.minimum(box[1], center + _REACH), [np.inf], np.inf * misses])

@@ -45,7 +45,7 @@ class Incumbent:
         """The best one, in `near` coordinates."""
         return np.array(self._near.frame.inverse.exactly_outer(self.best.center), dtype=float) if self.best else None
 
-    def offer(self, point: np.ndarray | None) -> bool:
+    def offer(self, point: np.ndarray | None, deadline: Deadline | None = None) -> bool:
         """Takes a proposal in `near` coordinates, and says whether it was better."""
         target = self.proven.value if self.proven else math.inf
         if point is None or self.search.least_objective(point) > decimals.float_above(target - self._near.constant):
@@ -56,7 +56,7 @@ class Incumbent:
         if value + _GAIN * abs(value) >= target or self._was_examined(point, value):
             return False
         self._examined.append((point, value))
-        return self.take(self.search.examine(point, self._deadline))
+        return self.take(self.search.examine(point, deadline or self._deadline))
 
     def _was_examined(self, point: np.ndarray, value: Fraction) -> bool:
         """A proposal just outside the feasible set always looks better than the true point beside it."""

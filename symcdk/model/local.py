@@ -16,7 +16,7 @@ from .intervals import Interval, Propagator, shrank
 from .system import System
 from .witness import Witness, examine
 
-_REPAIR_STEPS, _NEAR = 12, 1e-2
+_REPAIR_STEPS, _SECONDS_PER_REPAIR, _NEAR = 12, 5e-4, 1e-2
 _DISTANCES = (1, 5, 25, 1000)  # of far-flung starts, in units of the variables' sizes
 _FEW = 30  # variables; more get one of these distances
 _PROPAGATIONS, _PINCHED = 6, 1e-9  # rounds; and the relative width of a box that they have left one value
@@ -97,8 +97,9 @@ class LocalSearch:
         near = self.near
         return np.clip(np.where(near.integer, np.round(point), point), near.lower, near.upper)
 
-    def repaired(self, point: np.ndarray) -> np.ndarray | None:
+    def repaired(self, point: np.ndarray, deadline: Deadline = NEVER) -> np.ndarray | None:
         """A feasible point close by, from Gauss-Newton steps on the violated constraints."""
+        from scipy.linalg import lstsq
         from scipy.sparse import csr_array
         from scipy.sparse.linalg import lsqr
 
@@ -115,6 +116,7 @@ class LocalSearch:
                 best = point if worst <= 1 else best
                 if worst <= 1e-3 or frozen.all() or not np.isfinite(worst):
                     break
+                deadline.spend(_SECONDS_PER_REPAIR * (1 + len(row) / 200))
                 held |= excess > 0
                 slopes = partials(point) * (self.unit * ~frozen)[column] * held[row]
                 norms = np.sqrt(np.bincount(row, slopes**2, rows.count))
@@ -124,7 +126,10 @@ class LocalSearch:
                 if not (np.isfinite(matrix.data).all() and np.isfinite(target).all()):
                     break
                 if rows.count * len(point) <= 100_000:
-                    step = np.linalg.lstsq(matrix.toarray(), target, rcond=1e-10)[0]
+                    dense, step = matrix.toarray(), np.zeros(len(point))
+                    live = np.ix_(np.isfinite(norms), ~frozen)
+                    if dense[live].size:
+                        step[~frozen] = lstsq(dense[live], target[np.isfinite(norms)], 1e-10, lapack_driver="gelsy")[0]
                 else:
                     step = lsqr(matrix, target, atol=1e-12, btol=1e-12)[0]
                 moved = point + step * self.unit * ~frozen
@@ -155,7 +160,7 @@ class LocalSearch:
             pinched = box[1] - box[0] <= _PINCHED * self.unit  # an interior-point method needs these fixed
             value = np.where((box[0] <= 0) & (box[1] >= 0), 0.0, (box[0] + box[1]) / 2)
             lower, upper = np.where(pinched, value, lower), np.where(pinched, value, upper)
-        return self.repaired(self._descend(start, lower, upper, deadline))
+        return self.repaired(self._descend(start, lower, upper, deadline), deadline)
 
     @cached_property
     def _propagate(self) -> Propagator:

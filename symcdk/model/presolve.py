@@ -72,7 +72,7 @@ class Presolved:
 
 def presolve(whole: Part, deadline: Deadline) -> Presolved:
     definitions: list[Definition] = []
-    problem = _without_stand_ins(whole, definitions)
+    problem = _without_stand_ins(_without_zeros(whole, definitions), definitions)
     if whole.exact:  # these steps rest on terms that cancel, which rounded coefficients may fail to do
         problem = _without_free(problem, definitions, deadline)
     removed = _removed(definitions)
@@ -118,6 +118,17 @@ def _link(index: int, push: Fraction, rows: list[Row]) -> Row | None:
     holding = [row for row in rows if row.equality or row.polynomial.coefficient((index,)) * push > 0]
     sets_it = link.polynomial.coefficient((index,)) and (link.equality or holding == [link])
     return link if link.polynomial.degree > 1 and sets_it else None
+
+
+def _without_zeros(problem: Part, definitions: list[Definition]) -> Part:
+    """Removes each variable of which a power is 0: such an equality has no slope, and leaves a relaxation no interior."""
+    powers = (max(p.numerators) for p, equality in problem.rows if equality and len(p) == 1 and p.degree > 1)
+    images = {m[0]: Polynomial.constant(0) for m in powers if m[0] == m[-1] and m[0] not in problem.domains}
+    if not images:
+        return problem
+    definitions += map(Definition, images, images.values())
+    rows = [Row(row.polynomial.replaced(images), row.equality) for row in problem.rows]
+    return replace(problem, objective=problem.objective.replaced(images), rows=rows)
 
 
 def _without_stand_ins(problem: Part, definitions: list[Definition]) -> Part:

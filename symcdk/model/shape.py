@@ -32,10 +32,10 @@ class Shape:
     convex: np.ndarray  # the mask of the objective, the inequalities and the equalities that are convex
     curved: np.ndarray  # the mask of the variables in a term above degree 1
     nonconvex: np.ndarray  # and of those in such a term of a polynomial that is not convex
-    products: int  # the number of distinct terms above degree 1
+    is_convex: bool  # but for integers that are in no such term
 
     @staticmethod
-    def of(objective: Stack, inequalities: Stack, equalities: Stack, count: int) -> Shape:
+    def of(objective: Stack, inequalities: Stack, equalities: Stack, integer: np.ndarray) -> Shape:
         stack = Stack.joined([objective, inequalities.with_coefficients(-inequalities.coefficients), equalities])
         high, convex = monomials.degrees(stack.rows) > 1, stack.degrees < 2
         for index in np.flatnonzero(stack.degrees[: 1 + inequalities.count] == 2).tolist():
@@ -43,7 +43,7 @@ class Shape:
             own = monomials.degrees(rows) == 2
             convex[index] = _is_convex(rows[own], coefficients[own])
         curved, nonconvex = (
-            np.bincount(stack.rows[terms].ravel(), minlength=count + 1)[1:] > 0
+            np.bincount(stack.rows[terms].ravel(), minlength=len(integer) + 1)[1:] > 0
             for terms in (high, high & ~convex[stack.owner])
         )
-        return Shape(convex, curved, nonconvex, len(monomials.MonomialTable(stack.rows[high], count)))
+        return Shape(convex, curved, nonconvex, not (nonconvex | (curved & integer)).any())

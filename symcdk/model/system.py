@@ -277,7 +277,7 @@ class System:
 
     @cached_property
     def shape(self) -> Shape:
-        return Shape.of(self.near.objective, self.near.inequalities, self.near.equalities, self.count)
+        return Shape.of(self.near.objective, self.near.inequalities, self.near.equalities, self.near.integer)
 
     @cached_property
     def completed(self) -> Completed | None:

@@ -4,6 +4,7 @@ Its blocks become one where that costs little, since cuts across two cliques rai
 for each half of a term above degree 2, and the builtin solver is quick on it.
 """
 
+import math
 from dataclasses import replace
 from itertools import chain
 
@@ -20,33 +21,47 @@ from .scheme import Scheme
 
 _MOST_MULTIPLES = 2500  # products of a linear equality and a line; more take longer than they help
 _CUTS_PER_LINE = 4  # that a node on one block usually holds
-_WORTH_OF_ONE_BLOCK, _CHEAP = 3.0, 0.03  # it may take so many times as long as the cliques, or so many seconds
-import os
-FORCE = os.environ.get("PLAN")
+_WORTH_OF_ONE_BLOCK, _CHEAP = 2.0, 0.006  # it may take so many times as long as the cliques, or so many seconds
 
 
 def box_plan(system: System, terms: Terms, divisors: np.ndarray, most_factors: float) -> Plan:
     """`terms` ends with 1 - z² for each variable, as inequalities and as equalities. Raises `SizeError` if the table
     of monomials would have more than so many factors."""
-    shape, near = system.shape, system.near
+    near = system.near
     halves = minimal.halves(monomials.to_tuples(divisors[monomials.degrees(divisors) > 2]))
     lines = MonomialTable.with_divisors(monomials.to_rows(halves, (divisors.shape[1] + 1) // 2), system.count).rows
-    held = shape.curved | (np.isinf(near.lower) & np.isinf(near.upper))  # the builtin solver needs a wall or a line
+    held = system.shape.curved | (
+        np.isinf(near.lower) & np.isinf(near.upper)
+    )  # the builtin solver needs a wall or a line
     lines = lines[np.append(True, held)[lines[:, -1]]]
-    seconds = routes.dense_seconds(len(lines), len(near.rows) + _CUTS_PER_LINE * len(lines))
     fits = len(lines) ** 2 * 2 * lines.shape[1] <= most_factors
-    is_convex = not shape.nonconvex.any() and not (shape.curved & near.integer).any()
-    if fits and seconds <= _CHEAP and not is_convex and FORCE != "s" or FORCE == "d":
+    seconds = routes.dense_seconds(len(lines), _rows(system, held, lines)) if fits else math.inf
+    if seconds <= _CHEAP:
         return _one_block(system, terms, lines)
-    cliques = _cliques(system)
-    if not fits or routes.sparse_seconds([len(c) + 1 for c in cliques]) * _WORTH_OF_ONE_BLOCK < seconds or FORCE == "s":
+    cliques, worth = _cliques(system), _WORTH_OF_ONE_BLOCK if held.all() else 1.0
+    if worth * routes.sparse_seconds([len(clique) + 1 for clique in cliques]) < seconds:
         plan = _on_cliques(system, terms, cliques)
-        sizes = [len(block.basis) for block in plan.blocks]
-        if not fits or routes.sparse_seconds(sizes) * _WORTH_OF_ONE_BLOCK < seconds or FORCE == "s":
+        if worth * routes.sparse_seconds([len(block.basis) for block in plan.blocks]) < seconds:
             if sum(block.basis.size * 2 * len(block.basis) for block in plan.blocks) > most_factors:
                 raise SizeError("The moment matrices have too many lines.")
             return plan
     return _one_block(system, terms, lines)
+
+
+def _rows(system: System, held: np.ndarray, lines: np.ndarray) -> int:
+    """Of a usual node on one block: the constraints, the walls, the multiples, the repeated unknowns, and the cuts."""
+    rows, size = system.near.rows, len(lines)
+    forms = sum(equality and p.degree == 1 and bool(held[list(p.variables)].all()) for p, equality in rows)
+    multiples = forms * size if forms * size <= _MOST_MULTIPLES else 0
+    return len(rows) + 2 * int(np.sum(~held)) + multiples + _repeats(lines) + _CUTS_PER_LINE * size
+
+
+def _repeats(lines: np.ndarray) -> int:
+    """The entries of a triangle of the moment matrix whose unknown another has too."""
+    if lines.shape[1] == 1:
+        return 0
+    entries = monomials.products(lines, lines).reshape(len(lines) ** 2, -1)
+    return len(lines) * (len(lines) + 1) // 2 - len(MonomialTable(entries, int(lines.max())))
 
 
 def _cliques(system: System) -> list[list[int]]:

@@ -19,7 +19,8 @@ from ..algebra.stack import Stack
 from ..model.intervals import Interval, ceilings
 from ..model.system import System
 from ..model.witness import Value
-from ..sdp.program import Rows
+from ..sdp.program import Program, Rows
+from ..sdp.routes import Route, fill_cost
 from ..sdp.verified import gamma
 from .box_plan import box_plan
 from .compiler import Compiler
@@ -46,6 +47,11 @@ class Local(Ground):
     def inner(self, value: Value) -> float:
         """The scaled value, rounded up."""
         return value if isinstance(value, float) else decimals.float_above((value - self.constant) / self.size)
+
+    def route(self, program: Program) -> Route:
+        """For a program with these blocks."""
+        tied = [np.count_nonzero(program.reach[unknowns]) for unknowns in self.compiled.compiler.tied]
+        return Route(program, fill_cost(np.array(tied)))
 
     def point(self, y: np.ndarray) -> np.ndarray:
         return self.center + self.radius * np.nan_to_num(y[self.means])

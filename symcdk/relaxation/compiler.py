@@ -92,6 +92,14 @@ class Compiler:
         bases = [self.plan.blocks[k].basis for k in self.matrices]
         return Lines(bases, [self._indices[k][0] for k in self.matrices], self.table)
 
+    @cached_property
+    def tied(self) -> list[np.ndarray]:
+        """For each clique with several blocks, their unknowns."""
+        homes: dict[int, list[np.ndarray]] = {}
+        for block, index in zip(self.plan.blocks, self._indices):
+            homes.setdefault(block.clique, []).append(index.ravel())
+        return [np.unique(np.concatenate(indices)) for indices in homes.values() if len(indices) > 1]
+
     def compile(self, terms: Terms, reach: np.ndarray, equality_doubt: float = 0.0) -> Compiled:
         """The terms are the same as at the start, with any coefficients. `reach` bounds each |z| on the feasible set.
 

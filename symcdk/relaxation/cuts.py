@@ -2,6 +2,7 @@
 
 - Triangles: 1 ± Y[i,j] ± Y[i,k] ± Y[j,k] >= 0, with an even number of minus signs, for lines that lie in [-1, 1].
   With line 0 as i, these are the products of two bounds.
+- Polygons: the same for five or seven signed lines, whose products add up to at least -2 or -3.
 - Products of two factors: constraints that are linear in the lines, and bounds.
 - Secants (x - k)(x - k - 1) >= 0 of an integer.
 
@@ -19,6 +20,7 @@ from .. import _tolerances as tol
 from ..algebra import monomials
 from ..algebra.stack import Stack
 from ..sdp.program import Rows
+from . import polygons
 from .compiler import Compiled
 from .lines import Lines
 
@@ -120,49 +122,56 @@ class Cuts:
     triangles: np.ndarray  # rows (i, j, k, signs)
     products: np.ndarray  # rows (a, b) of `Ground.factors`
     secants: np.ndarray  # rows (variable, k)
+    polygons: np.ndarray  # rows of ±(line + 1), padded with 0
 
     @staticmethod
     def none() -> Cuts:
-        return Cuts(*(np.zeros((0, width), dtype=np.int64) for width in (4, 2, 2)))
+        return Cuts(*(np.zeros((0, width), dtype=np.int64) for width in (4, 2, 2, polygons.WIDTH)))
 
     def __len__(self) -> int:
-        return len(self.triangles) + len(self.products) + len(self.secants)
+        return sum(map(len, self._kinds))
 
     def __add__(self, other: Cuts) -> Cuts:
         return Cuts(*(np.vstack(pair) for pair in zip(self._kinds, other._kinds)))
 
     @property
     def _kinds(self) -> tuple[np.ndarray, ...]:
-        return self.triangles, self.products, self.secants
+        return self.triangles, self.products, self.secants, self.polygons
 
     def select(self, mask: np.ndarray) -> Cuts:
         """By a mask in the order of `rows`."""
-        masks = np.split(mask, np.cumsum([len(self.triangles), len(self.products)]))
+        masks = np.split(mask, np.cumsum([len(kind) for kind in self._kinds[:-1]]))
         return Cuts(*(kind[keep] for kind, keep in zip(self._kinds, masks)))
 
-    def active(self, slacks: np.ndarray, multipliers: np.ndarray) -> Cuts:
-        return self.select(multipliers > _ACTIVE * slacks)
+    def merged(self, other: Cuts) -> tuple[Cuts, np.ndarray]:
+        """The sum, and where each of its cuts stands among these followed by the others."""
+        kinds = np.repeat(np.tile(np.arange(4), 2), [len(kind) for kind in (*self._kinds, *other._kinds)])
+        return self + other, np.argsort(kinds, kind="stable")
+
+    def without(self, known: Cuts) -> Cuts:
+        """Those that are not among the known ones. An inexact solution violates some of these."""
+        return Cuts(*(new[~np.isin(_keys(new), _keys(old))] for new, old in zip(self._kinds, known._kinds)))
 
     def room(self, lines: int, most: int) -> int:
         """How many of each kind the next round should add to these."""
         return min(max(_PER_LINE * lines, len(self) // 2), most - len(self))
 
-    def within(self, ground: Ground) -> Cuts:
-        """Those that still say something in this box."""
+    def alive(self, ground: Ground) -> np.ndarray:
+        """The mask of those that still say something in this box."""
         if not len(self):
-            return self
-        products, (variable, k) = self.products, self.secants.T
-        if len(products):
-            alive = np.bincount(ground.factors.row, minlength=ground.factors.count) > 0
-            products = products[alive[products].all(axis=1)]
-        if len(products) and len(ground.lines.members[0]) < len(ground.lines):  # a factor may have left its matrix
-            rows = _product_rows(ground, products)
-            products = products[np.bincount(rows.row, rows.column < 0, rows.count) == 0]
+            return np.zeros(0, dtype=bool)
+        factors, (variable, k) = np.ones(len(self.products), dtype=bool), self.secants.T
+        if len(factors):
+            factors = (np.bincount(ground.factors.row, minlength=ground.factors.count) > 0)[self.products].all(axis=1)
+        if len(factors) and len(ground.lines.members[0]) < len(ground.lines):  # a factor may have left its matrix
+            rows = _product_rows(ground, self.products)
+            factors &= np.bincount(rows.row, rows.column < 0, rows.count) == 0
         radius = ground.radius[variable]
         inside = (np.abs(k + 0.5 - ground.center[variable]) < radius) & (radius > _MANY_VALUES)
         inside |= ~ground.boxed[variable] & (radius > 0)
-        triangles = self.triangles[ground.boxed_lines[self.triangles[:, :3]].all(axis=1)]
-        return Cuts(triangles, products, self.secants[inside])
+        boxed = ground.boxed_lines
+        corners = np.append(True, boxed)[np.abs(self.polygons)].all(axis=1)
+        return np.concatenate([boxed[self.triangles[:, :3]].all(axis=1), factors, inside, corners])
 
     def rows(self, ground: Ground) -> Rows:
         product, (i, j, k, signs) = ground.lines.product, self.triangles.T
@@ -176,7 +185,18 @@ class Cuts:
             first, second = ground.means[variable], ground.squares[variable]
             columns = np.column_stack([np.zeros_like(k), first, first, second])  # a + b would cancel in floats
             parts.append(Rows.uniform(columns, np.column_stack([a * b, -a, -b, np.ones(len(a))])))
+        if len(self.polygons):
+            parts.append(polygons.rows(self.polygons, ground.lines))
         return Rows.joined(parts)
+
+
+def is_active(slacks: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
+    return multipliers > _ACTIVE * slacks
+
+
+def _keys(cuts: np.ndarray) -> np.ndarray:
+    """Equal for equal rows. Two others that collide only cost a cut."""
+    return cuts @ 1_000_003 ** np.arange(cuts.shape[1], dtype=np.int64)
 
 
 def _product_rows(ground: Ground, products: np.ndarray) -> Rows:
@@ -206,7 +226,18 @@ def separate(ground: Ground, y: np.ndarray, most: int, memory_limit: float) -> C
     y = np.nan_to_num(y)
     matrices = [y[index] for index in ground.lines.indices]
     dense = min(most, int(memory_limit / (_BYTES_PER_ENTRY * max(map(len, matrices)) ** 2)))
-    return Cuts(_triangles(ground, matrices, most), _products(ground, matrices, dense), _secants(ground, y))
+    found = _triangles(ground, matrices, most), _products(ground, matrices, dense), _secants(ground, y)
+    return Cuts(*found, Cuts.none().polygons)
+
+
+def separate_polygons(ground: Ground, y: np.ndarray, known: Cuts, most: int) -> Cuts:
+    """On the first matrix. They grow from the known cuts, whose lines are nearly at odds already."""
+    members = ground.lines.members[0]
+    own = ground.boxed_lines[members]
+    i, j, k, signs = known.triangles.T
+    seeds = np.column_stack([i + 1, (j + 1) * SIGNS[signs, 0], (k + 1) * SIGNS[signs, 1]]).astype(np.int64)
+    matrix = np.nan_to_num(y)[ground.lines.indices[0][np.ix_(own, own)]]
+    return replace(Cuts.none(), polygons=polygons.grown(matrix, members[own], seeds, known.polygons, most))
 
 
 def _triangles(ground: Ground, matrices: list[np.ndarray], most: int) -> np.ndarray:

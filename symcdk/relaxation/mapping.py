@@ -75,7 +75,9 @@ class Mapping:
         sound = ((errors <= _ROUNDED * swing) | decided) & np.isfinite(errors)
         if is_open.any():
             open_terms = np.append(False, is_open)[pattern.rows].any(axis=1)
-            faint = (pattern.degrees > 1)[pattern.owner] | (np.abs(values) < _FAINT * np.maximum(swing, 1)[pattern.owner])
+            faint = (pattern.degrees > 1)[pattern.owner] | (
+                np.abs(values) < _FAINT * np.maximum(swing, 1)[pattern.owner]
+            )
             sound &= (pattern.total(open_terms & faint) == 0) & self._is_exact
             sound[0] = False
         sizes = np.maximum.reduceat(np.abs(values), self.constant_terms)

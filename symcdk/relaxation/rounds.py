@@ -10,7 +10,7 @@ from .._deadline import Deadline
 from .._errors import SizeError
 from ..sdp.solvers import estimate
 from . import valid
-from .cuts import Cuts, Ground, all_products, separate
+from .cuts import Cuts, Ground, all_products, is_active, separate
 from .limits import check_compiled
 from .scaled import Scaled
 
@@ -68,7 +68,7 @@ def _rounds(scaled: Scaled, ground: Ground, deadline: Deadline) -> Cuts:
         bounds.append(scaled.outer(verdict.value))
         pull = verdict.dual.inequalities[plain.program.inequalities.count :]
         is_cheap = scaled.scheme.order == 1 and len(cuts) <= _MOST_CUTS // 2  # at higher orders each becomes a block
-        kept = cuts if is_cheap else cuts.active(rows(np.nan_to_num(verdict.y)), pull)
+        kept = cuts if is_cheap else cuts.select(is_active(rows(np.nan_to_num(verdict.y)), pull))
         room = kept.room(len(ground.lines), _MOST_CUTS)
         if room <= 0 or _has_stalled(bounds, scaled.system.value_scale):
             break

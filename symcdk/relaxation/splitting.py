@@ -49,6 +49,15 @@ class SignSymmetry:
                 rest, vector = rest | 1 << (top - 1), vector ^ 1 << (top - 1)
         return rest
 
+    def broken_by(self, variables: Sequence[int]) -> list[int]:
+        """The first of these whose signs can all be chosen at will. No symmetry that moves them is left after this."""
+        chosen = []
+        for i in variables if self.exists else ():
+            if rest := self._reduced(2 << i):
+                self._pivots[rest.bit_length()] = rest
+                chosen.append(i)
+        return chosen
+
     def classes(self, rows: np.ndarray) -> np.ndarray:
         return np.bitwise_xor.reduce(self._classes[monomials.resized(rows, rows.shape[-1] + 1)], axis=-1)
 

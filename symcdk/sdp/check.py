@@ -105,11 +105,12 @@ def supports(program: Program, dual: Dual) -> Iterator[Selection]:
             yield Selection(blocks, s, free)
 
 
-def bound_of(program: Program, dual: Dual, enough: float | None = None) -> float:
+def bound_of(program: Program, dual: Dual, enough: float | None = None, *, spare: float = 0.0) -> float:
     """The best bound that this dual gives, or the first that reaches `enough`. The dual must lie in its cones."""
     residual, doubt = program.residual(dual)
     bound = charged(program, residual, doubt)
-    enough = residual[0] - 10 * tol.SOLVER_TARGET * (1 + abs(residual[0])) if enough is None else enough
+    if enough is None:
+        enough = residual[0] - max(10 * tol.SOLVER_TARGET, spare) * (1 + abs(residual[0]))
     if not program.open.any():
         return bound if bound >= enough else max(bound, absorbed(program, dual))
     for support in supports(program, dual):
@@ -133,7 +134,8 @@ def _estimate(program: Program, dual: Dual, y: np.ndarray | None) -> float:
     return charged(program, *(np.where(program.open, 0.0, part) for part in (residual, doubt))) - guess
 
 
-def judge(program: Program, answer: Answer) -> Verdict:
+def judge(program: Program, answer: Answer, spare: float = 0.0) -> Verdict:
+    """On a closed box, the check may lose `spare` of the dual's value, relatively, to save work."""
     y = answer.y if answer.y is not None and _finite([answer.y[program.used]]) else None
     known = None if y is None else np.where(program.used, y, 0.0)
     dual = answer.dual
@@ -148,7 +150,7 @@ def judge(program: Program, answer: Answer) -> Verdict:
                 return Verdict(math.inf, math.inf, math.nan, None, dual)
             if is_open and _estimate(costless, dual, None) > 0:
                 return Verdict(-math.inf, math.inf, math.nan, None, dual)
-        bound = bound_of(program, dual)
+        bound = bound_of(program, dual, spare=0.0 if is_open else spare)
         estimate = _estimate(program, dual, known) if is_open and known is not None else bound
     # The size of y stands in for its reach only where the solver has converged.
     converged = abs(value - estimate) <= tol.OPTIMAL_GAP * (1 + abs(estimate))

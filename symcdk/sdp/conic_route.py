@@ -5,6 +5,8 @@ size, but its solution need not have the highest rank. Both take: minimize c·x 
 """
 
 from collections.abc import Callable
+from concurrent.futures import Future, wait
+from threading import Event, Thread
 from typing import Any
 
 import numpy as np
@@ -14,6 +16,8 @@ from .._deadline import Deadline
 from .program import Answer, Dual, Program, Rows
 
 _MANY_BLOCKS, _SMALL_BLOCK = 1000, 25
+_QUICK = 2000  # entries of a program that is solved in a moment
+_POLL = 0.1  # seconds
 
 
 class Conic:
@@ -48,6 +52,27 @@ class Conic:
         return Answer(claim, y, Dual(blocks, inequalities, z[:free]), f"status {status}")
 
 
+def _watched(solve: Callable[[Event], Any], deadline: Deadline) -> Any:
+    """In a thread, since one iteration can outlast a time limit by far, and does not hear Ctrl-C. None if too late."""
+    outcome: Future[Any] = Future()
+    unwanted = Event()
+
+    def run() -> None:
+        try:
+            outcome.set_result(solve(unwanted))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    try:
+        Thread(target=run, daemon=True).start()
+        while not deadline.is_overdue:
+            if wait([outcome], _POLL).done:
+                return outcome.result()
+        return None
+    finally:
+        unwanted.set()
+
+
 def clarabel(program: Program, deadline: Deadline, target: float = tol.SOLVER_TARGET) -> Answer:
     import clarabel
     from scipy.sparse import csc_matrix
@@ -62,9 +87,16 @@ def clarabel(program: Program, deadline: Deadline, target: float = tol.SOLVER_TA
         settings.direct_solve_method = "qdldl"  # its factors have no padding, which tells once they outgrow the cache
     settings.max_iter = 130  # on a ray that it does not recognize, it later underflows and prints a panic
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = target
+
+    def solve(unwanted: Event) -> Any:
+        solver = clarabel.DefaultSolver(csc_matrix((len(form.c),) * 2), form.c, form.a, form.b, cones, settings)
+        if form.a.nnz > _QUICK:
+            solver.set_termination_callback(lambda _: unwanted.is_set())
+        return solver.solve()
+
     try:
-        quadratic = csc_matrix((len(form.c),) * 2)
-        result = clarabel.DefaultSolver(quadratic, form.c, form.a, form.b, cones, settings).solve()
+        if (result := _watched(solve, deadline) if form.a.nnz > _QUICK else solve(Event())) is None:
+            return Answer("failed", remark="the time limit")
     except BaseException as error:  # a Rust panic is no `Exception`
         if type(error).__name__ != "PanicException":
             raise

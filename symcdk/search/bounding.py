@@ -13,9 +13,9 @@ from ..sdp.routes import Route
 def bounded(route: Route, deadline: Deadline, target: float, cutoff: float, loss: float) -> check.Verdict:
     """On an open box, it solves again if the checked bound is more than `loss` below the numerical one, relatively."""
     program = route.whole
-    verdict = check.judge(program, route.solve(deadline, target, cutoff))
+    verdict = check.judge(program, route.solve(deadline, target, cutoff), target)
     enough = verdict.estimate - loss * (1 + abs(verdict.estimate))
-    if not math.isfinite(enough) or verdict.bound >= enough:
+    if not program.open.any() or not math.isfinite(enough) or verdict.bound >= enough:
         return verdict
 
     def solve(roomy: Program, selection: Selection) -> Dual | None:

@@ -107,7 +107,9 @@ class Brancher:
         if endless[i] and not (is_fractional and not self._shape.curved[i]):
             places = [0.0 if np.isinf([lower[i], upper[i]]).all() else 3.0 if np.isinf(upper[i]) else -3.0]
         elif self._rule == "christoffel" and not local.integer[i]:
-            places = _marginal_ends(mean[i], variance[i], None if best is None else (best[i] - center) / radius) or places
+            places = (
+                _marginal_ends(mean[i], variance[i], None if best is None else (best[i] - center) / radius) or places
+            )
         ends = [center + radius * z for z in places]
         if local.integer[i]:
             k = min(max(math.floor(ends[0]), lower[i]), upper[i] - 1)

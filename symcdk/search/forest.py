@@ -25,6 +25,9 @@ from ..model.system import System, relative_gap
 from ..model.univariate import Minimum
 from ..model.witness import Value, Witness
 from ..sdp.threads import threads_for
+from .relay import MOMENTS, SCIP, Relay, Trust
+from .scip.process import Process
+from .symmetry import halved
 from .tree import Enough, Tree
 
 
@@ -60,6 +63,7 @@ class Finding:
     evidence: str  # of the bound
     witness: Witness | None
     objective: Polynomial
+    engine: str = MOMENTS  # whose bound it is
 
     @cached_property
     def value(self) -> float:
@@ -81,13 +85,16 @@ class Forest:
         memory_limit: float = tol.MEMORY_LIMIT,
         *,
         numerical: bool = True,
+        engine: str = MOMENTS,
     ) -> None:
         """With `numerical`, a part that gets stuck may go on with numerical bounds."""
         self._problem, self._deadline, self.whole = problem, deadline, Part.of(problem)
         self._tree = partial(Tree, deadline=deadline, rule=rule, memory_limit=memory_limit, numerical=numerical)
-        self._floor = written.floor_of(problem)
+        self._engine, self._process = engine, Process()
+        self._relay = partial(Relay, engine=engine, process=self._process, deadline=deadline, memory_limit=memory_limit)
+        self._floor = -math.inf if engine == SCIP else written.floor_of(problem)
         self._presolved: Presolved | None = None
-        self._searches: list[Tree | Minimum] = []
+        self._searches: list[Relay | Minimum] = []
         self._values, self._bounds = _Sum(1, math.inf, Fraction(0)), _Sum(1, -math.inf, Fraction(0))
         self._gaps = np.zeros(0)
         self._open, self._active = np.zeros((2, 0), dtype=bool)  # has boxes left; and needs work on them
@@ -95,22 +102,22 @@ class Forest:
         self.stopped, self.scale = False, 1.0
 
     @property
-    def _trees(self) -> list[Tree]:
-        return [search for search in self._searches if isinstance(search, Tree)]
+    def _relays(self) -> list[Relay]:
+        return [search for search in self._searches if isinstance(search, Relay)]
 
     @property
     def nodes(self) -> int:
-        return sum(tree.nodes for tree in self._trees)
+        return sum(relay.nodes for relay in self._relays)
 
     @property
     def trouble(self) -> str:
-        troubles = [self._failure, "open" * self.unbounded, *(tree.trouble for tree in self._trees)]
+        troubles = [self._failure, "open" * self.unbounded, *(relay.trouble for relay in self._relays)]
         return next((trouble for trouble in troubles if trouble not in ("", "precision")), "precision")
 
     @property
     def unbounded(self) -> bool:
         """Whether a part is proven to have no floor."""
-        return any(s.unbounded if isinstance(s, Tree) else s.bound == -math.inf for s in self._searches)
+        return any(s.tree.unbounded if isinstance(s, Relay) else s.bound == -math.inf for s in self._searches)
 
     @property
     def value(self) -> Value:
@@ -121,21 +128,23 @@ class Forest:
         """It may be numerical; `finding` says."""
         return math.inf if self._presolved and self._presolved.empty else max(self._bounds.total, self._floor)
 
-    def finding(self, *, checked: bool = False, proven: bool = False) -> Finding:
-        """With `checked`, the bound that assumes nothing; with `proven`, only a point that is truly feasible."""
+    def finding(self, trust: Trust = Trust.ESTIMATES, *, proven: bool = False) -> Finding:
+        """With `proven`, only a point that is truly feasible counts."""
         presolved = self._presolved
         if presolved and presolved.empty:
             return Finding(math.inf, self.whole.reported(EXACT), None, self.whole.objective)
         bounds: list[Value] = [-math.inf] * (not presolved or len(self._searches) < len(presolved.parts))
-        words, pieces = [], []
+        words, pieces, engines = [], [], set()
         for search in self._searches:
             if isinstance(search, Minimum):
                 bounds.append(search.bound)
                 words.append(EXACT)
                 pieces.append(search.points[0] if search.points else None)
             else:
-                bounds.append(search.checked_bound if checked else search.bound)
-                words.append(NUMERICAL if bounds[-1] > search.checked_bound else search.evidence)
+                own, word, engine = search.bound_on(trust)
+                bounds.append(own)
+                words.append(word)
+                engines.add(engine)
                 pieces.append(search.incumbent.proven if proven else search.incumbent.best)
         bound = _total(presolved.constant if presolved else Fraction(0), bounds)
         if bound == math.inf:  # one empty part is enough
@@ -150,7 +159,9 @@ class Forest:
             witness = self._inner_point(witness)
             if not proven and (not witness or relative_gap(witness.value, doubtful.value, self.scale) > tol.CHECK_LOSS):
                 witness = doubtful
-        return Finding(max(bound, self._floor), self.whole.reported(evidence), witness, self.whole.objective)
+        engine = SCIP if SCIP in engines and (evidence == NUMERICAL or self._engine == SCIP) else MOMENTS
+        evidence = NUMERICAL if engine == SCIP else self.whole.reported(evidence)
+        return Finding(max(bound, self._floor), evidence, witness, self.whole.objective, engine)
 
     @cached_property
     def _inner(self) -> LocalSearch:
@@ -170,7 +181,7 @@ class Forest:
 
     def _note(self, number: int) -> None:
         search = self._searches[number]
-        if isinstance(search, Tree):
+        if isinstance(search, Relay):
             value, self._open[number] = search.incumbent.value, not search.finished
         else:
             value = search.points[0].value if search.points else math.inf
@@ -198,7 +209,7 @@ class Forest:
                         self.stopped = True
                         return
                     number = int(np.argmax(np.where(self._active, np.nan_to_num(self._gaps), -1.0)))
-                    self._advance(number, self._enough(number, slack, goal), line)
+                    self._advance(number, self._enough(number, slack, goal), line, max_nodes)
                 self.stopped = self._deadline.passed
         except KeyboardInterrupt:
             self.stopped = True
@@ -206,15 +217,18 @@ class Forest:
             self._failure = "size"
         except (OverflowError, ZeroDivisionError):
             self._failure = "range"
+        finally:
+            self._process.close()
 
-    def _advance(self, number: int, enough: Enough, line: Progress) -> None:
-        tree, before = self._searches[number], self.value
-        assert isinstance(tree, Tree)
-        if tree.bound >= enough(tree.incumbent.value):  # it has done its share, until the total changes
+    def _advance(self, number: int, enough: Enough, line: Progress, max_nodes: float) -> None:
+        relay, before = self._searches[number], self.value
+        assert isinstance(relay, Relay)
+        if relay.bound >= enough(relay.incumbent.value):  # it has done its share, until the total changes
             self._active[number] = False
             return
-        tree.step(enough, partial(self._report, number, line))
-        self._steps += 1
+        nodes = relay.nodes
+        relay.step(enough, partial(self._report, number, line), max_nodes - self._steps)
+        self._steps += relay.nodes - nodes
         self._note(number)
         if self.value != before:
             self._active[:] = self._open
@@ -241,19 +255,20 @@ class Forest:
             if presolved.empty or (self._deadline.passed and number):
                 break
             floor = self._floor - constant if count == 1 else -math.inf
-            search = univariate.minimize(part, self._deadline) or self._tree(System(part, self._deadline, floor))
+            exact = None if self._engine == SCIP else univariate.minimize(part, self._deadline)
+            search = exact or self._relay(number, self._tree(halved(System(part, self._deadline, floor))))
             self._searches.append(search)
-            if start is not None and isinstance(search, Tree):
+            if start is not None and isinstance(search, Relay):
                 near = search.system.near.frame.to_inner(start[part.indices])
                 search.incumbent.offer(search.incumbent.search.repaired(near))
             self._note(number)
-        self._share = Fraction(99, 100 * max(1, len(self._trees)))
+        self._share = Fraction(99, 100 * max(1, len(self._relays)))
         self.scale = self._value_scale()
 
     def _value_scale(self) -> float:
         """The largest among the parts, and so 1 as soon as one of them has that."""
         assert self._presolved
-        scales = [tree.system.value_scale for tree in self._trees if tree.system.objective.degree]
+        scales = [relay.system.value_scale for relay in self._relays if relay.system.objective.degree]
         for part, search in zip(self._presolved.parts, self._searches):
             if isinstance(search, Minimum) and part.objective.degree and 1.0 not in scales and len(scales) < 100:
                 scales.append(System(part, self._deadline).value_scale)

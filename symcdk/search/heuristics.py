@@ -46,8 +46,9 @@ class Rounder(Incumbent):
             sizes = np.maximum(np.maximum(local.radius, np.abs(local.center)), _RESCALE * np.minimum(unit, 1))
             if np.any(sizes < _RESCALE * unit):
                 self.search.rescale(np.minimum(sizes, unit))
-            if effort or self.search.is_near_feasible(mean):
-                self.offer(self.search.repaired(mean))
+            is_better = self.search.objective(self.search.snapped(mean)) < self.value - self._near.constant
+            if effort or (is_better and self.search.is_near_feasible(mean)):
+                self.offer(self.search.repaired(mean, self._deadline))
             if not effort:
                 return
         samples = self.search.snapped(np.vstack([mean, mean + local.radius * self._noise(local, np.nan_to_num(y))]))

@@ -14,14 +14,15 @@ class Optimum(Displayed):
     """The optimum lies between `bound` and `value`, the objective at the checked `point` (None if none was found).
 
     `status` is "optimal" if their relative `gap` is closed, else "infeasible", "unbounded", "limit" or "inaccurate",
-    and `message` says what to try. `evidence` is that of the bound or of the point, whichever is weaker. `nodes` counts
-    the boxes that were worked on.
+    and `message` says what to try. `evidence` is that of the bound or of the point, whichever is weaker. `engine` says
+    whose bound it is, "moments" or "scip". `nodes` counts the boxes that either has worked on.
     """
 
     problem: Problem
     status: str
     bound: float
     evidence: str = NUMERICAL
+    engine: str = "moments"
     value: float | None
     point: dict[sp.Expr, float] | None
     gap: float

@@ -20,9 +20,11 @@ from ..model.witness import Value
 from ..relaxation.relaxation import check_problem
 from ..strengthening.result import Strengthening
 from .forest import Finding, Forest
+from .relay import AUTO, ENGINES, MOMENTS, SCIP, Trust
 from .results import Optimum, Verification
 
 _LEAST_GAP = 1e-9  # double precision proves no more
+_SCIP_GAP = 1e-6  # its tolerance, below which its word says nothing
 _TROUBLES = {
     "": "The search was stopped early, with its best bound and point: allow more time, or accept a larger gap.",
     "open": "Far from the origin the objective could not be bounded: add bounds on the variables.",
@@ -32,7 +34,10 @@ _TROUBLES = {
     ),
     "range": "The problem's values pass the range of floating point: change the units, or state tighter bounds.",
     "precision": "Double precision ran out before the gap closed: accept a larger gap, or shift the variables to 0.",
+    "tolerance": 'SCIP has ended, but its point holds only within its own tolerance: try engine="moments".',
+    "failure": 'SCIP has failed: try engine="moments".',
 }
+_BY_SCIP = 'The bound is SCIP\'s word, and so numerical: engine="moments" checks its own.'
 _NUMERICAL_POINT = (
     "The point is numerical: it meets the constraints only within tolerance, and no truly feasible point was found "
     "beside it. Look for constraints that touch, or that repeat each other up to rounding."
@@ -44,6 +49,7 @@ def solve(
     problem: Problem,
     *,
     gap: float = 1e-4,
+    engine: str = AUTO,
     time_limit: float | None = None,
     max_nodes: int | None = None,
     memory_limit: float = tol.MEMORY_LIMIT,
@@ -58,11 +64,16 @@ def solve(
 
     At `time_limit`, `max_nodes`, `memory_limit` (in bytes) or Ctrl-C the status is "limit", with the best point and
     bound so far. `evidence` says how far the result can be trusted.
+
+    `engine` is "moments", whose bounds are checked, "scip", whose bounds are numerical, or "auto": the moments start,
+    and SCIP joins them on what they do not close quickly.
     """
     check_problem(problem)
     gap = max(_arguments.real("gap", gap, 0, math.inf), _LEAST_GAP)
     nodes = math.inf if max_nodes is None else _arguments.whole("max_nodes", max_nodes, 1)
-    forest = Forest(problem, Deadline(time_limit), memory_limit=_arguments.memory(memory_limit))
+    if _arguments.choice("engine", engine, ENGINES) == AUTO and gap < _SCIP_GAP:
+        engine = MOMENTS
+    forest = Forest(problem, Deadline(time_limit), memory_limit=_arguments.memory(memory_limit), engine=engine)
     return search(forest, problem, gap, nodes, progress)
 
 
@@ -81,10 +92,10 @@ def search(forest: Forest, problem: Problem, gap: float, max_nodes: float, progr
 
     with Progress("solve", progress) as line:
         forest.run(done, slack, line, max_nodes=max_nodes)
-    # The strongest evidence that closes the gap; else the bound that assumes nothing.
-    ways: tuple[dict[str, bool], ...] = ({"checked": True, "proven": True}, {"checked": True}, {"proven": True}, {})
-    found = next((f for way in ways if reached(f := forest.finding(**way)) <= gap), None)
-    found = found or forest.finding(checked=True, proven=forest.unbounded)
+    # The strongest evidence that closes the gap; else the best bound that assumes nothing of where points lie.
+    ways = ((trust, proven) for trust in Trust for proven in (True, False))
+    found = next((f for trust, proven in ways if reached(f := forest.finding(trust, proven=proven)) <= gap), None)
+    found = found or forest.finding(Trust.SCIP, proven=forest.unbounded)
     evidence = weakest(found.evidence, found.witness.evidence) if found.witness else found.evidence
     if found.bound == math.inf:
         status, message = "infeasible", "No point is feasible: look for constraints that contradict each other."
@@ -96,13 +107,18 @@ def search(forest: Forest, problem: Problem, gap: float, max_nodes: float, progr
         message = f"The point is optimal to within the gap{', and the bound proves it' * is_proof(evidence)}."
     else:
         trouble = "range" if found.witness and math.isinf(found.value) else "" if forest.stopped else forest.trouble
-        status, message = "inaccurate" if trouble == "precision" else "limit", _TROUBLES[trouble]
+        status, message = "inaccurate" if trouble in ("precision", "tolerance") else "limit", _TROUBLES[trouble]
     if found.evidence == NUMERICAL:
-        message += " " + forest.whole.caution
+        message += " " + (_BY_SCIP if found.engine == SCIP else forest.whole.caution)
     if found.witness and found.witness.evidence == NUMERICAL:
         message += " " + _NUMERICAL_POINT
     return Optimum(
-        status=status, evidence=evidence, gap=reached(found), nodes=forest.nodes, **_fields(problem, found, message)
+        status=status,
+        evidence=evidence,
+        engine=found.engine,
+        gap=reached(found),
+        nodes=forest.nodes,
+        **_fields(problem, found, message),
     )
 
 

@@ -19,7 +19,6 @@ from ..relaxation.boxes import Local
 from ..relaxation.mapping import on_grid
 from ..sdp import check, verified
 from ..sdp.program import Dual, Program
-from ..sdp.routes import Route
 from .bounding import bounded
 
 _ROUNDS = 5
@@ -181,7 +180,9 @@ def by_solving(local: Local, program: Program, box: Interval, cutoff: Value, dea
         cost = np.zeros(len(program.cost))
         cost[unknowns[place]] = 1 - 2 * side
         target = _PROBE_ACCURACY if closed.all() else tol.SOLVER_TARGET
-        verdict = bounded(Route(program.with_cost(cost)), deadline, target, 1.0 if closed[place] else np.inf, _PROBE_RESIDUAL)
+        verdict = bounded(
+            local.route(program.with_cost(cost)), deadline, target, 1.0 if closed[place] else np.inf, _PROBE_RESIDUAL
+        )
         if verdict.bound == np.inf:
             return None
         ends[side, place] = verdict.bound

@@ -18,7 +18,9 @@ from .._deadline import Deadline
 from .._errors import SizeError
 from .._evidence import CHECKED, EXACT, is_proof
 from ..algebra.decimals import exactly
+from ..model import enumeration
 from ..model.facts import linear
+from ..model.intervals import Interval
 from ..model.local import LocalSearch
 from ..model.problem import Row
 from ..model.system import System, gap_unit
@@ -26,11 +28,13 @@ from ..model.witness import Value
 from ..relaxation.assurance import solve_assured
 from ..relaxation.planning import lowest_order, scale
 from .heuristics import Rounder
-from .nodes import Node, Worker
+from .node import Node
 from .tightening import is_vast
+from .worker import Worker
 
 _CHEAP_MOMENTS = 500  # a higher order is tried if it has no more moments than this,
 _MOMENTS_PER_NODE = 15  # once the nodes have cost about as much as it will
+_SECONDS_PER_MOMENT = 1e-3
 _STUCK_NODES = 150  # open boxes that get no checked bound, after which the search gives up,
 _STUCK_NODES_IN_SIGHT = 25  # or so many, where a numerical bound would end it
 _QUICK_ROOT = 50  # variables of a box QP whose relaxation takes no longer than a local search
@@ -56,7 +60,7 @@ class Tree:
         self._estimate: Value = -math.inf  # and a numerical one
         self._checked: Value | None = None  # the bound at the time when numerical ones were let in
         self.evidence = EXACT if system.facts.empty else CHECKED
-        self.trouble, self.unbounded = "", False
+        self.trouble, self.unbounded, self.is_prepared = "", False, False
         if not system.empty:
             self._floor = self._root.bound = max(self._worker.floor(self._root.box), system.plain_floor)
             self._push(self._root)
@@ -64,6 +68,16 @@ class Tree:
     @property
     def nodes(self) -> int:
         return self._worker.count
+
+    @property
+    def root_box(self) -> Interval:
+        """It holds an optimal point, unless the best one so far is optimal."""
+        return self._root.box
+
+    @property
+    def next_work(self) -> float:
+        """Of the next solve, as estimated."""
+        return self._worker.next_work(self._root)
 
     @property
     def bound(self) -> Value:
@@ -92,32 +106,29 @@ class Tree:
         if node.bound <= self._least_abandoned:
             self._least_abandoned, self.trouble = node.bound, trouble
 
-    def step(self, enough: Enough, report: Callable[[], None]) -> None:
-        """Works on the weakest box."""
+    def step(self, enough: Enough, report: Callable[[], None], allowance: float) -> None:
+        """Works on the weakest box. The root takes a break after so much work."""
 
         def goal() -> Value:
             return enough(self.incumbent.value)
 
         self._working = node = self._heap[0][2]
         heapq.heappop(self._heap)
-        if not self.nodes:
-            self._start(node, goal)
-        if not self.unbounded:
-            self._branch(node, goal, report)
+        self._branch(node, goal, report, allowance)
         self._working = Node(node.box, math.inf)
         affordable = min(_CHEAP_MOMENTS, _MOMENTS_PER_NODE * self.nodes)
         if self._orders and self._moments(self._orders[0]) <= affordable and -math.inf < goal() > self.bound:
             self._from_relaxation(self._orders.pop(0))
         if self.finished or not self.nodes & (self.nodes - 1):  # after 1, 2, 4, ... nodes
-            self._seek_ray()
+            self.seek_ray()
         if self.finished and self.trouble == "open" and self.bound < goal() and not self.unbounded:
             self._last_resort()
         if self._checked is not None and self._beats(self._estimate):
             self._distrust()
 
-    def _branch(self, node: Node, goal: Callable[[], Value], report: Callable[[], None]) -> None:
+    def _branch(self, node: Node, goal: Callable[[], Value], report: Callable[[], None], allowance: float) -> None:
         try:
-            children = self._worker.process(node, goal, report)
+            children = self._worker.process(node, goal, report, allowance)
         except SizeError:
             self._abandon(node, "size")
             if not node.depth:
@@ -135,34 +146,42 @@ class Tree:
             for child in children:
                 self._push(child)
 
-    def _start(self, root: Node, goal: Callable[[], Value]) -> None:
+    def prepare(self, enough: Enough, *, relaxed: bool) -> None:
+        """Looks for points before the first box. With `relaxed`, also for quick bounds."""
+        root, self.is_prepared = self._root, True
         self.incumbent.from_squares()
+        if relaxed and enumeration.suits(self._near) and self.system.part.exact:
+            bound, point = enumeration.least(self._near, self._deadline)
+            self._floor = max(self._floor, self._worker.rounded_up(bound))
+            self.incumbent.offer(point)
         if is_vast(root.box):
             self.incumbent.offer(self.incumbent.search.repaired(np.zeros(self.system.count)))
             root.box = (
                 self._worker.tighten.closed(root.box, self.incumbent.value, self._deadline, vast=True) or root.box
             )
         if self._near.is_open.any():
-            self._open_start(root, goal)
+            self._open_start(root, lambda: enough(self.incumbent.value), relaxed)
         if not self.incumbent.best and (not self.incumbent.is_box_qp or self.system.count > _QUICK_ROOT):
             self.incumbent.first(root.box)
+        self._heap.clear()
+        self._push(root)
 
-    def _open_start(self, root: Node, goal: Callable[[], Value]) -> None:
+    def _open_start(self, root: Node, goal: Callable[[], Value], relaxed: bool) -> None:
         """A point comes first, since its value may close the box. If it does not, the relaxation may give a bound."""
         self.incumbent.descend(np.clip(0.0, *root.box))
-        self._seek_ray()
+        self.seek_ray()
         if root.bound < goal() and not self.unbounded:
             self.incumbent.far_and_wide()
-            self._seek_ray()
+            self.seek_ray()
         if self.unbounded or root.bound >= goal() or (box := self._worker.tightened(root.box)) is None:
             return
         root.box = box
-        if np.isinf(box).any() and self._moments(self._lowest) <= _CHEAP_MOMENTS:
+        if relaxed and np.isinf(box).any() and self._moments(self._lowest) <= _CHEAP_MOMENTS:
             self._orders = [self._lowest + 1]
             self._from_relaxation(self._lowest)
             root.bound = max(root.bound, self._floor)
 
-    def _seek_ray(self) -> None:
+    def seek_ray(self) -> None:
         if not self.unbounded and self.checked_bound == -math.inf:
             self.unbounded = self.incumbent.falls_without_end()
 
@@ -176,7 +195,7 @@ class Tree:
             return
         self._may_trust = False
         self.incumbent.probe()
-        self._seek_ray()
+        self.seek_ray()
         point = self.incumbent.point
         adrift = point is None or self.incumbent.runaway or np.abs(point / self.system.unit).max() > _ADRIFT
         if not (self.unbounded or self._deadline.passed or adrift):
@@ -198,6 +217,7 @@ class Tree:
         """A bound for the whole part, from the moment relaxation over the root's tightened box."""
         if self._deadline.passed:
             return
+        self._deadline.spend(_SECONDS_PER_MOMENT * min(self._moments(order), _CHEAP_MOMENTS))
         try:
             scaled = scale(self._over_root_box(), order, memory_limit=self._memory_limit, fall_back=False)
             solved = solve_assured(replace(scaled, patient=False), "auto", self._deadline, challenge=False)

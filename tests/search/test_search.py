@@ -25,7 +25,7 @@ from problems import (
 )
 
 import symcdk as cdk
-from symcdk._deadline import NEVER
+from symcdk._deadline import Deadline
 from symcdk.search import branching, nodes
 from symcdk.search.forest import Forest
 from symcdk.search.solve import search
@@ -128,7 +128,7 @@ def test_every_branching_rule_reaches_the_optimum(rule, monkeypatch):
     problem = random_box_qp(12, 3)
     optimum = cdk.solve(problem, gap=1e-8).value
     monkeypatch.setattr(nodes, "_MOST_CUTS", 0)  # so that there is branching
-    result = search(Forest(problem, NEVER, rule), problem, 1e-4, math.inf, False)
+    result = search(Forest(problem, Deadline(), rule), problem, 1e-4, math.inf, False)
     assert result.nodes > 1
     assert_proves(result, optimum)
 

@@ -1,0 +1,147 @@
+"""Which engine works on a part next: the moments' tree, or SCIP. They share the best point.
+
+The moments get a head start, so that what they close quickly stays checked. Then the two take turns, and the one with
+the smaller gap gets most of the work. Work is estimated from sizes and counts, never measured, so that results repeat.
+"""
+
+import enum
+import math
+import os
+from collections.abc import Callable
+from functools import cached_property
+
+from .._deadline import Deadline
+from .._errors import SolverError
+from .._evidence import NUMERICAL
+from ..algebra.decimals import nearest_float
+from ..model.witness import Value
+from .scip.model import Model
+from .scip.process import Process
+from .scip.rival import Rival
+from .tree import Enough, Tree
+
+AUTO, MOMENTS, SCIP = ENGINES = ("auto", "moments", "scip")
+_HEAD_START, _SHORT_START = 1.5, 0.3  # seconds of work; the second where the model suits SCIP
+_TURN = 0.4  # seconds of work
+_MANY_INTEGERS = 12  # that are in no product
+_LEAD = 0.5  # the moments lead if their gap is at most this share of SCIP's
+_MOST, _LEAST = 8.0, 0.12  # the moments' work for each second of SCIP's, when they lead and when they trail
+
+
+class Trust(enum.IntEnum):
+    """What a bound may rest on. Each includes those before it."""
+
+    CHECKS = 0
+    SCIP = 1
+    ESTIMATES = 2
+
+
+class Relay:
+    def __init__(
+        self, number: int, tree: Tree, engine: str, process: Process, deadline: Deadline, memory_limit: float
+    ) -> None:
+        self.tree, self.system, self.incumbent = tree, tree.system, tree.incumbent
+        self._number, self._engine, self._process, self._deadline = number, engine, process, deadline
+        self._memory_limit = memory_limit
+        self._rival: Rival | None = None
+        self._work = 0.0  # of the moments
+
+    @cached_property
+    def _suits_scip(self) -> bool:
+        return (self.system.near.integer & ~self.system.shape.nonconvex).sum() >= _MANY_INTEGERS
+
+    @property
+    def _is_scip_alone(self) -> bool:
+        """As the user asked, unless SCIP was shown to be wrong."""
+        return self._engine == SCIP and not (self._rival and self._rival.is_refuted) and not self.system.empty
+
+    @property
+    def nodes(self) -> int:
+        return self.tree.nodes + (self._rival.nodes if self._rival else 0)
+
+    @property
+    def trouble(self) -> str:
+        return self._rival.trouble if self._rival and self._is_scip_alone else self.tree.trouble
+
+    @property
+    def finished(self) -> bool:
+        if self.tree.unbounded or self.bound >= self.incumbent.value:
+            return True
+        if self._is_scip_alone:
+            return bool(self._rival and self._rival.finished)
+        return self.tree.finished and not self._may_call_scip
+
+    @property
+    def bound(self) -> Value:
+        return self.bound_on(Trust.ESTIMATES)[0]
+
+    def bound_on(self, trust: Trust) -> tuple[Value, str, str]:
+        """The best bound, its evidence, and whose it is."""
+        tree, rival = self.tree, self._rival
+        own = tree.bound if trust >= Trust.ESTIMATES else tree.checked_bound
+        theirs = rival.bound if rival and not tree.unbounded else -math.inf
+        if self._is_scip_alone or (trust >= Trust.SCIP and theirs > own):
+            return theirs, NUMERICAL, SCIP
+        return own, NUMERICAL if own > tree.checked_bound else tree.evidence, MOMENTS
+
+    def step(self, enough: Enough, report: Callable[[], None], most_nodes: float) -> None:
+        tree, spent = self.tree, self._deadline.work
+        if not tree.is_prepared:
+            tree.prepare(enough, relaxed=self._engine != SCIP)
+        elif self._is_scip_alone or (self._may_call_scip and self._is_scips_turn):
+            self._call_scip(enough, report, most_nodes)
+            return
+        else:
+            tree.step(enough, report, max(self._credit, _TURN) if self._may_call_scip and most_nodes > 1 else math.inf)
+        self._work += self._deadline.work - spent
+
+    @property
+    def _may_call_scip(self) -> bool:
+        if self._engine != AUTO or self.tree.trouble == "precision":
+            return False
+        return not self._rival.finished if self._rival else self._is_tame
+
+    @cached_property
+    def _is_tame(self) -> bool:
+        return Model(self.system, self.tree.root_box).is_tame
+
+    @property
+    def _is_scips_turn(self) -> bool:
+        """A solve that would not end in time is of no use either."""
+        tree = self.tree
+        return tree.finished or tree.next_work > self._credit or not self._deadline.allows(tree.next_work)
+
+    @property
+    def _credit(self) -> float:
+        """The work that the moments may do before SCIP's next turn."""
+        start = _SHORT_START if self._suits_scip else _HEAD_START
+        return start + (self._rival.work * self._pace(self._rival) if self._rival else 0.0) - self._work
+
+    def _pace(self, rival: Rival) -> float:
+        value = self.incumbent.value
+        ours, theirs = (
+            nearest_float(value - b) if value < math.inf else math.inf for b in (self.tree.bound, rival.bound)
+        )
+        if not self.tree.nodes:
+            return _LEAST if self._suits_scip else _MOST
+        if ours < _LEAD * theirs:
+            return 1.0 if self._suits_scip else _MOST
+        return _LEAST if self._suits_scip or theirs < ours else 1.0
+
+    def _call_scip(self, enough: Enough, report: Callable[[], None], most_nodes: float) -> None:
+        if self._rival is None:
+            model = Model(self.system, self.tree.root_box)
+            if not model.is_in_range:
+                raise SolverError('A coefficient is too large for SCIP: change the units, or use engine="moments".')
+            self._rival = Rival(self._number, model, self.incumbent, self._process, self._memory_limit)
+        t = self._deadline.elapsed
+        self._rival.turn(_TURN, most_nodes, enough(self.incumbent.value), self._deadline, report)
+        self.took = getattr(self, "took", 0) + self._deadline.elapsed - t
+        if os.environ.get("LOG"):
+            print(
+                f"   scip work {self._rival.work:.2f} took {self.took:.2f} n {self._rival.nodes} b {float(self._rival.bound):.7g} | mom work {self._work:.2f} took {self._deadline.elapsed - self.took:.2f} b {float(self.tree.bound):.7g} | v {float(self.incumbent.value):.7g} suits {self._suits_scip} {self._rival.trouble}"
+            )
+        if self._engine == SCIP and self._rival.trouble and not self._process.has_run:
+            raise SolverError('SCIP could not be started: reinstall pyscipopt, or use engine="moments".')
+        if self._rival.finished or self.bound >= enough(self.incumbent.value):
+            self.tree.seek_ray()

@@ -1,0 +1,97 @@
+"""SCIP's search of one part, turn by turn. Its points are proposals, and its bound stands until a point beats it."""
+
+import math
+from collections.abc import Callable
+from fractions import Fraction
+
+import numpy as np
+
+from ... import _tolerances as tol
+from ..._deadline import Deadline
+from ...algebra.decimals import nearest_float
+from ...model.incumbent import Incumbent
+from ...model.system import gap_unit
+from ...model.witness import Value
+from .model import Model
+from .process import Process
+
+_TRIED = 3  # of the best points of a turn, until one passes
+_LAST_LOOK = 0.7  # seconds for that after the time limit or Ctrl-C
+_TROUBLES = {
+    "optimal": "tolerance",
+    "infeasible": "tolerance",
+    "unbounded": "open",
+    "inforunbd": "open",
+    "memlimit": "size",
+}
+
+
+class Rival:
+    def __init__(self, number: int, model: Model, incumbent: Incumbent, process: Process, memory_limit: float) -> None:
+        self._number, self._model, self._incumbent, self._process = number, model, incumbent, process
+        self._stated = model.stated(incumbent.point, memory_limit)
+        self._claim: Value = -math.inf
+        self._shared: Value = math.inf  # the best value that SCIP knows of
+        self.nodes, self.work, self.trouble = 0, 0.0, ""
+
+    @property
+    def is_refuted(self) -> bool:
+        value = self._incumbent.least_value
+        scale = self._model.system.value_scale
+        return value < math.inf and self._claim > value + Fraction(tol.OVERSHOOT * max(gap_unit(value, scale), scale))
+
+    @property
+    def bound(self) -> Value:
+        return -math.inf if self.is_refuted else min(self._claim, self._incumbent.value)
+
+    @property
+    def finished(self) -> bool:
+        return bool(self.trouble) or self.is_refuted
+
+    def turn(self, work: float, nodes: float, enough: Value, deadline: Deadline, report: Callable[[], None]) -> None:
+        """Until it has done so much work or so many more nodes, or its bound is enough."""
+        model, value, point = self._model, self._incumbent.value, self._incumbent.point
+        order = {
+            "work": work,
+            "nodes": -1 if nodes == math.inf else self.nodes + int(nodes),
+            "enough": model.inner(enough),
+            "point": (point / model.unit).tolist() if point is not None and value < self._shared else None,
+        }
+        points = []
+        try:
+            for kind, *news in self._process.turn(self._number, self._stated, order, deadline):
+                if kind == "point":
+                    points.append(news[0])
+                elif kind == "bound":
+                    self._claim = max(self._claim, model.outer(news[0]))
+                    report()
+                elif kind == "end":
+                    self._end(*news)
+        except KeyboardInterrupt:
+            self._process.close()
+            self._examine(points, Deadline(_LAST_LOOK))
+            raise
+        if deadline.passed:
+            self._process.close()
+        self._examine(points, deadline if deadline.remaining > _LAST_LOOK else Deadline(_LAST_LOOK))
+        self._shared = self._incumbent.value
+
+    def _end(self, status: str, bound: float = -math.inf, nodes: int = 0, work: float = 0.0) -> None:
+        self.nodes, self.work = max(self.nodes, nodes), self.work + work
+        self.trouble = "" if status == "paused" else _TROUBLES.get(status, "failure")
+        if self.trouble == "open":
+            self._claim = -math.inf
+        elif self.trouble != "failure":
+            self._claim = self._model.outer(math.inf if status == "infeasible" else bound)
+
+    def _examine(self, points: list[list[float]], deadline: Deadline) -> None:
+        """SCIP's tolerance is far wider than ours, so its point is only where a repair or a descent starts."""
+        incumbent, search = self._incumbent, self._incumbent.search
+        for found in points[: -_TRIED - 1 : -1]:
+            point = np.array(found) * self._model.unit
+            if search.objective(point) >= nearest_float(incumbent.value - search.near.constant) or deadline.passed:
+                return
+            candidates = [search.polished(point, deadline), search.repaired(point)]
+            for candidate in sorted((c for c in candidates if c is not None), key=search.objective):
+                if incumbent.offer(candidate, deadline) and incumbent.best is incumbent.proven:
+                    return
