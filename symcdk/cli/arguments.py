@@ -191,6 +191,8 @@ def _command_parser(name: str) -> _Parser:
     if name == "solve":
         add("--gap", type=_number, metavar="G", help="stop when bound and value are this close, relatively "
             "(default: 1e-4)")  # fmt: skip
+        add("--engine", choices=("auto", "moments", "scip"), help="whose bound: the moments' is checked, SCIP's is "
+            "numerical (default: auto, which lets SCIP join)")  # fmt: skip
         add("--max-nodes", type=_count, metavar="N", help="stop after this many nodes")
         add("--memory-limit", type=_bytes, metavar="SIZE", help="stop where the search needs more (default: 4G)")
     elif name != "check":
@@ -245,7 +247,7 @@ _REWORDED = {
     " or a larger beta": "",
     " (in bytes)": "",
 }
-_ASSIGNED = re.compile(r'\b(order|sparsity|solver|epsilon|tau|digits|encoding)="?([\w+-]+(?:\.[0-9]+)?)"?')
+_ASSIGNED = re.compile(r'\b(order|sparsity|solver|engine|epsilon|tau|digits|encoding)="?([\w+-]+(?:\.[0-9]+)?)"?')
 _NAMED = re.compile(r"\b(?:time_limit|memory_limit|max_iterations|max_nodes)\b|^(?:epsilon|tau|gap|digits)\b")
 
 

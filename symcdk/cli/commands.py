@@ -20,7 +20,7 @@ from .summaries import Summary
 _RELAXATION = ("order", "sparsity", "cuts", "memory_limit")
 _SOLVING = ("solver", "time_limit", "progress")
 _SHORTENED = (".tex", ".html")
-_SEARCH = ("gap", "time_limit", "max_nodes", "memory_limit", "progress")
+_SEARCH = ("gap", "engine", "time_limit", "max_nodes", "memory_limit", "progress")
 _H1_ONLY = ("epsilon", "gap", "max_iterations")
 
 

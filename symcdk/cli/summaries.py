@@ -131,6 +131,7 @@ def of_optimum(optimum: Optimum) -> Summary:
         "point": _named(optimum.point),
         "gap": _number(optimum.gap),
         "nodes": optimum.nodes,
+        "engine": optimum.engine,
         "message": as_flags(optimum.message),
     }
     summary.lines += [("status", optimum.status), *_bound(optimum, optimum.problem)]
@@ -139,6 +140,8 @@ def of_optimum(optimum: Optimum) -> Summary:
     if optimum.value is not None and math.isfinite(optimum.gap):
         summary.lines.append(("gap", _percent(optimum.gap)))
     summary.lines.append(("nodes", f"{optimum.nodes:,}"))
+    if optimum.engine != "moments":
+        summary.lines.append(("engine", optimum.engine))
     if optimum.status != "optimal":
         summary.lines.append(("note", summary.data["message"]))
     summary.answered = optimum.status in (*_ANSWERS, "unbounded")  # which, unlike a relaxation, it proves

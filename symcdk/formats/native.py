@@ -117,6 +117,7 @@ def _dump_optimum(optimum: Optimum) -> dict[str, Any]:
         **_dump_outcome(optimum),
         "gap": real(optimum.gap),
         "nodes": int(optimum.nodes),
+        "engine": optimum.engine,
         "problem": _dump_problem(optimum.problem),
     }
 
@@ -245,6 +246,7 @@ class _Loader:
             status=field["status"].choice(_STATUSES),
             gap=field["gap"].real(),
             nodes=field["nodes"].whole(),
+            engine=field.get("engine", "moments").choice(("moments", "scip")),
             **self._outcome(field),
         )
 

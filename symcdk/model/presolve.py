@@ -22,7 +22,10 @@ from .system import System
 from .witness import Witness
 
 _MOST_STEPS = 200
-_MOST_PIVOTED = 20  # unbounded variables; making constraints axes takes a search for bounds first
+_MOST_PIVOTED, _MOST_ROWS = (
+    20,
+    200,
+)  # unbounded variables, and rows; making constraints axes takes a search for bounds first
 _MOST_WORK = 400_000.0  # products of terms: about half a second
 
 
@@ -171,7 +174,8 @@ def _without_free(problem: Part, definitions: list[Definition], deadline: Deadli
         if not unboxed or deadline.passed:
             break
         found = _by_equality(problem, free) or _by_square(problem, free) or _by_shear(problem, free)
-        if not found and len(unboxed) <= _MOST_PIVOTED and any(row.polynomial.degree == 1 for row in problem.rows):
+        is_small = len(unboxed) <= _MOST_PIVOTED and len(problem.rows) <= _MOST_ROWS
+        if not found and is_small and any(row.polynomial.degree == 1 for row in problem.rows):
             is_open = _unconfined(problem, deadline) if is_open is None else is_open
             loose = [i for i in unboxed if is_open[i]]
             found = [] if sheared else _by_slack(problem, loose, free)

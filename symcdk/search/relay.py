@@ -1,7 +1,6 @@
 """Which engine works on a part next: the moments' tree, or SCIP. They share the best point.
 
-The moments get a head start, so that what they close quickly stays checked. Then the two take turns, and the one with
-the smaller gap gets most of the work. Work is estimated from sizes and counts, never measured, so that results repeat.
+The moments get a head start, so that what they close quickly stays checked. Then the two take turns, as `pace` says.
 """
 
 import enum
@@ -13,19 +12,15 @@ from functools import cached_property
 from .._deadline import Deadline
 from .._errors import SolverError
 from .._evidence import NUMERICAL
-from ..algebra.decimals import nearest_float
 from ..model.witness import Value
+from .pace import Pace
 from .scip.model import Model
 from .scip.process import Process
 from .scip.rival import Rival
 from .tree import Enough, Tree
 
 AUTO, MOMENTS, SCIP = ENGINES = ("auto", "moments", "scip")
-_HEAD_START, _SHORT_START = 1.5, 0.3  # seconds of work; the second where the model suits SCIP
 _TURN = 0.4  # seconds of work
-_MANY_INTEGERS = 12  # that are in no product
-_LEAD = 0.5  # the moments lead if their gap is at most this share of SCIP's
-_MOST, _LEAST = 8.0, 0.12  # the moments' work for each second of SCIP's, when they lead and when they trail
 
 
 class Trust(enum.IntEnum):
@@ -44,11 +39,7 @@ class Relay:
         self._number, self._engine, self._process, self._deadline = number, engine, process, deadline
         self._memory_limit = memory_limit
         self._rival: Rival | None = None
-        self._work = 0.0  # of the moments
-
-    @cached_property
-    def _suits_scip(self) -> bool:
-        return (self.system.near.integer & ~self.system.shape.nonconvex).sum() >= _MANY_INTEGERS
+        self._pace = Pace(tree.system)
 
     @property
     def _is_scip_alone(self) -> bool:
@@ -90,10 +81,9 @@ class Relay:
             tree.prepare(enough, relaxed=self._engine != SCIP)
         elif self._is_scip_alone or (self._may_call_scip and self._is_scips_turn):
             self._call_scip(enough, report, most_nodes)
-            return
         else:
             tree.step(enough, report, max(self._credit, _TURN) if self._may_call_scip and most_nodes > 1 else math.inf)
-        self._work += self._deadline.work - spent
+            self._pace.moments.note(self._deadline.work - spent, tree.bound)
 
     @property
     def _may_call_scip(self) -> bool:
@@ -113,20 +103,7 @@ class Relay:
 
     @property
     def _credit(self) -> float:
-        """The work that the moments may do before SCIP's next turn."""
-        start = _SHORT_START if self._suits_scip else _HEAD_START
-        return start + (self._rival.work * self._pace(self._rival) if self._rival else 0.0) - self._work
-
-    def _pace(self, rival: Rival) -> float:
-        value = self.incumbent.value
-        ours, theirs = (
-            nearest_float(value - b) if value < math.inf else math.inf for b in (self.tree.bound, rival.bound)
-        )
-        if not self.tree.nodes:
-            return _LEAST if self._suits_scip else _MOST
-        if ours < _LEAD * theirs:
-            return 1.0 if self._suits_scip else _MOST
-        return _LEAST if self._suits_scip or theirs < ours else 1.0
+        return self._pace.credit(self.incumbent.value)
 
     def _call_scip(self, enough: Enough, report: Callable[[], None], most_nodes: float) -> None:
         if self._rival is None:
@@ -134,12 +111,11 @@ class Relay:
             if not model.is_in_range:
                 raise SolverError('A coefficient is too large for SCIP: change the units, or use engine="moments".')
             self._rival = Rival(self._number, model, self.incumbent, self._process, self._memory_limit)
-        t = self._deadline.elapsed
-        self._rival.turn(_TURN, most_nodes, enough(self.incumbent.value), self._deadline, report)
-        self.took = getattr(self, "took", 0) + self._deadline.elapsed - t
+        work = self._rival.turn(_TURN, most_nodes, enough(self.incumbent.value), self._deadline, report)
+        self._pace.scip.note(work, self._rival.bound)
         if os.environ.get("LOG"):
             print(
-                f"   scip work {self._rival.work:.2f} took {self.took:.2f} n {self._rival.nodes} b {float(self._rival.bound):.7g} | mom work {self._work:.2f} took {self._deadline.elapsed - self.took:.2f} b {float(self.tree.bound):.7g} | v {float(self.incumbent.value):.7g} suits {self._suits_scip} {self._rival.trouble}"
+                f"   t {self._deadline.elapsed:.1f} scip work {self._pace.scip.work:.2f} b {float(self._rival.bound):.7g} | mom work {self._pace.moments.work:.2f} b {float(self.tree.bound):.7g} | v {float(self.incumbent.value):.7g} rate {self._pace._rate(float(self.incumbent.value))}"
             )
         if self._engine == SCIP and self._rival.trouble and not self._process.has_run:
             raise SolverError('SCIP could not be started: reinstall pyscipopt, or use engine="moments".')

@@ -27,7 +27,8 @@ def halved(system: System) -> System:
     if len({(i,) for i in lopsided}.union(m for m in even[0].numerators if len(m) == 1)) == system.count:
         return system
     even += [*map(frame.substitute, facts.inequalities), *map(Polynomial.variable, lopsided)]
-    symmetry = SignSymmetry(system.count, Stack.of(even), Stack.of(list(map(frame.substitute, facts.equalities))))
+    either = list(map(frame.substitute, facts.equalities))
+    symmetry = SignSymmetry(system.count, Stack.of(even, normalize=True), Stack.of(either, normalize=True))
     # Best is a variable that a constraint of its own keeps away from the middle; then one in many terms.
     apart = {min(p.variables) for p in facts.inequalities if len(p.variables) == 1}
     uses = Counter(i for p in even for monomial in p.numerators for i in monomial)

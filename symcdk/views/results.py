@@ -139,6 +139,8 @@ def _optimum(optimum: Optimum, writer: Writer) -> Iterator[Block]:
     yield from _bound(optimum.problem, optimum, writer)
     yield from _best(optimum, writer)
     yield Row("gap", f"{_gap(optimum.gap)} after {counted(optimum.nodes, 'node')}")
+    if optimum.engine == "scip":
+        yield Row("engine", "SCIP")
 
 
 @describe.register

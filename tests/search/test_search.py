@@ -26,7 +26,7 @@ from problems import (
 
 import symcdk as cdk
 from symcdk._deadline import Deadline
-from symcdk.search import branching, nodes
+from symcdk.search import branching, cutting
 from symcdk.search.forest import Forest
 from symcdk.search.solve import search
 
@@ -127,7 +127,7 @@ def test_components_share_one_gap():
 def test_every_branching_rule_reaches_the_optimum(rule, monkeypatch):
     problem = random_box_qp(12, 3)
     optimum = cdk.solve(problem, gap=1e-8).value
-    monkeypatch.setattr(nodes, "_MOST_CUTS", 0)  # so that there is branching
+    monkeypatch.setattr(cutting, "_MOST_CUTS", 0)  # so that there is branching
     result = search(Forest(problem, Deadline(), rule), problem, 1e-4, math.inf, False)
     assert result.nodes > 1
     assert_proves(result, optimum)
@@ -161,7 +161,7 @@ def test_limits_keep_the_best_of_both(monkeypatch):
     def interrupt(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(nodes, "separate", interrupt)
+    monkeypatch.setattr(cutting, "separate", interrupt)
     result = cdk.solve(problem)
     assert result.status == "limit" and cdk.relax(problem).solve().bound - 0.1 < result.bound < optimum <= result.value
 

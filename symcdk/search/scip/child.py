@@ -1,7 +1,8 @@
 """The program that runs SCIP. It is started as a script, and imports nothing of symcdk, so that it starts quickly.
 
 It reads (number, model or None, order) from its input, and lets that model search for one turn. It writes
-("bound", bound) and ("point", values) as they come, and ("end", status, bound, nodes, work) after the turn.
+("bound", bound) and ("point", values) as they come, and ("end", status, bound, nodes, work) after the turn. Between
+two turns of one model it waits inside SCIP's callback, so that a turn can end in the middle of a node.
 """
 
 import math
@@ -9,32 +10,63 @@ import os
 import pickle
 import sys
 import time
-from collections.abc import Callable
 from typing import Any
 
-from pyscipopt import SCIP_EVENTTYPE, Eventhdlr, Model, quicksum
+from pyscipopt import SCIP_EVENTTYPE, SCIP_HEURTIMING, SCIP_PARAMSETTING, SCIP_RESULT, Eventhdlr, Heur, Model, quicksum
 from pyscipopt.scip import Expr, Term
 
 _NEWS = 0.05  # seconds between two bounds
 # Work in estimated seconds: of a node, of an LP with more for each term, of its iteration with more for each row.
 _PER_NODE, _PER_PROGRAM, _PER_TERM, _PER_ITERATION, _PER_ROW = 2e-4, 2e-4, 6e-7, 4e-5, 1.2e-8
 _CLOSE = 1e-4  # a new point with so small a gap may end the search, which the parent decides
+_SETTINGS = {
+    "misc/catchctrlc": False,
+    "heuristics/subnlp/freq": 1,
+    # Aggregating the tangents of nonlinear rows takes most of the time of a small model, and gains little.
+    "separating/aggregation/maxroundsroot": 5,
+    "separating/aggregation/freq": 0,
+}
 _PAUSED = ("userinterrupt", "totalnodelimit")
 
+Terms = list[tuple[tuple[int, ...], float]]
 
-class _Search(Eventhdlr):
-    def __init__(self, stated: dict[str, Any], send: Callable[..., None]) -> None:
-        self._send, self._scip = send, Model()
-        self._order: dict[str, Any] = {}
-        self._work, self._counts, self._told, self._is_improved = 0.0, (0, 0), 0.0, False
-        self._terms = len(stated["objective"]) + sum(len(terms) for terms, _ in stated["rows"])
-        scip = self._scip
+
+class _Line:
+    """To the parent. Without it there is nothing to do."""
+
+    def __init__(self) -> None:
+        self._answers = os.fdopen(os.dup(1), "wb")
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # SCIP's LP solver prints past its message handler
+        self.waiting: tuple[Any, ...] | None = None  # a request that has come for another model
+
+    def send(self, *message: Any) -> None:
+        try:
+            pickle.dump(message, self._answers)
+            self._answers.flush()
+        except OSError:
+            os._exit(1)
+
+    def receive(self) -> tuple[Any, ...]:
+        request, self.waiting = self.waiting, None
+        try:
+            return request or pickle.load(sys.stdin.buffer)
+        except EOFError:
+            os._exit(0)
+
+
+class _Statement:
+    """The model in SCIP."""
+
+    def __init__(self, stated: dict[str, Any]) -> None:
+        self.scip = scip = Model()
         scip.hideOutput()
-        scip.setParams({"misc/catchctrlc": False, "limits/memory": stated["megabytes"]})
-        self._variables = [
+        scip.setHeuristics(SCIP_PARAMSETTING.FAST)  # the parent looks for points too
+        scip.setParams(_SETTINGS | {"limits/memory": stated["megabytes"]})
+        self.variables = [
             scip.addVar(vtype="C" if not whole else "B" if (low, high) == (0, 1) else "I", lb=low, ub=high)
             for low, high, whole in zip(stated["lower"], stated["upper"], stated["integer"])
         ]
+        self.terms = len(stated["objective"]) + sum(len(terms) for terms, _ in stated["rows"])
         for terms, equality in stated["rows"]:
             scip.addCons(self._sum(terms) == 0 if equality else self._sum(terms) >= 0)
         straight = self._sum([term for term in stated["objective"] if len(term[0]) < 2])
@@ -43,10 +75,42 @@ class _Search(Eventhdlr):
         if self._curved:
             scip.addCons(self._sum(self._curved) <= self._level)
         scip.setObjective(quicksum([straight, self._level]) if self._curved else straight)
-        scip.includeEventhdlr(self, "turns", "ends a turn, and reports")
 
-    def _sum(self, terms: list[tuple[tuple[int, ...], float]]) -> Any:
-        return Expr({Term(*(self._variables[i] for i in monomial)): c for monomial, c in terms})
+    def _sum(self, terms: Terms) -> Any:
+        return Expr({Term(*(self.variables[i] for i in monomial)): c for monomial, c in terms})
+
+    def solution(self, point: list[float]) -> Any:
+        solution = self.scip.createOrigSol()
+        for variable, value in zip(self.variables, point):
+            self.scip.setSolVal(solution, variable, value)
+        if self._level is not None:
+            level = math.fsum(c * math.prod(point[i] for i in monomial) for monomial, c in self._curved)
+            self.scip.setSolVal(solution, self._level, level)
+        return solution
+
+
+class _Courier(Heur):
+    """Hands SCIP a point, at a moment when it can take one."""
+
+    def __init__(self, statement: _Statement) -> None:
+        self._statement = statement
+        self.point: list[float] | None = None
+
+    def heurexec(self, heurtiming: Any, nodeinfeasible: Any) -> dict[str, Any]:
+        point, self.point = self.point, None
+        taken = point and self._statement.scip.trySol(self._statement.solution(point), printreason=False)
+        return {"result": SCIP_RESULT.FOUNDSOL if taken else SCIP_RESULT.DIDNOTFIND}
+
+
+class _Search(Eventhdlr):
+    def __init__(self, number: int, stated: dict[str, Any], line: _Line) -> None:
+        self._number, self._line, self._statement = number, line, _Statement(stated)
+        self._scip, self._courier = self._statement.scip, _Courier(self._statement)
+        self._order: dict[str, Any] = {}
+        self._work, self._counts, self._told, self._is_improved = 0.0, (0, 0), 0.0, False
+        self._scip.includeEventhdlr(self, "turns", "ends a turn, and reports")
+        timing = SCIP_HEURTIMING.BEFORENODE | SCIP_HEURTIMING.DURINGLPLOOP
+        self._scip.includeHeur(self._courier, "courier", "the parent's points", "@", timingmask=timing)
 
     def _bound(self) -> float:
         bound = self._scip.getDualbound()
@@ -58,69 +122,73 @@ class _Search(Eventhdlr):
 
     def eventexec(self, event: Any) -> None:
         scip, kind = self._scip, event.getType()
-        if kind == SCIP_EVENTTYPE.BESTSOLFOUND:
-            best, self._is_improved = scip.getBestSol(), True
-            self._send("point", [scip.getSolVal(best, variable) for variable in self._variables])
-        elif kind & SCIP_EVENTTYPE.NODESOLVED:
-            self._count_work()
-            is_close = self._is_improved and scip.getGap() < _CLOSE
-            if is_close or self._work >= self._order["work"] or self._bound() >= self._order["enough"]:
-                scip.interruptSolve()
+        self._is_improved |= kind == SCIP_EVENTTYPE.BESTSOLFOUND
+        if self._line.waiting or kind == SCIP_EVENTTYPE.BESTSOLFOUND:
+            if not self._line.waiting:
+                self._send_point()
+            return
+        if scip.getStageName() != "SOLVING":
+            return
+        self._count_work(_PER_NODE * bool(kind & SCIP_EVENTTYPE.NODESOLVED))
+        is_close = self._is_improved and scip.getGap() < _CLOSE
+        if is_close or self._work >= self._order["work"] or self._bound() >= self._order["enough"]:
+            self._pause()
         elif time.monotonic() > self._told + _NEWS:
             self._told = time.monotonic()
-            self._send("bound", self._bound())
+            self._line.send("bound", self._bound())
 
-    def _count_work(self) -> None:
+    def _send_point(self) -> None:
+        best = self._scip.getBestSol()
+        self._line.send("point", [self._scip.getSolVal(best, variable) for variable in self._statement.variables])
+
+    def _count_work(self, more: float) -> None:
         scip, before = self._scip, self._counts
         self._counts = scip.getNLPs(), scip.getNLPIterations() + scip.getNStrongbranchLPIterations()
         programs, iterations = (max(new - old, 0) for new, old in zip(self._counts, before))
-        self._work += _PER_NODE + programs * (_PER_PROGRAM + _PER_TERM * self._terms)
+        self._work += more + programs * (_PER_PROGRAM + _PER_TERM * self._statement.terms)
         self._work += iterations * (_PER_ITERATION + _PER_ROW * (scip.getNLPRows() + scip.getNLPCols()))
 
-    def _take(self, point: list[float]) -> None:
-        scip = self._scip
-        solution = scip.createOrigSol()
-        for variable, value in zip(self._variables, point):
-            scip.setSolVal(solution, variable, value)
-        if self._level is not None:
-            level = math.fsum(c * math.prod(point[i] for i in monomial) for monomial, c in self._curved)
-            scip.setSolVal(solution, self._level, level)
-        if scip.getStageName() == "PROBLEM":
-            scip.addSol(solution)
-        else:
-            scip.trySol(solution, printreason=False)
-
-    def turn(self, order: dict[str, Any]) -> bool:
-        """Says whether it can go on."""
-        scip, self._order, self._work = self._scip, order, 0.0
-        if order["point"] is not None:
-            self._take(order["point"])
+    def _end(self, status: str) -> None:
+        self._line.send("end", status, self._bound(), self._scip.getNTotalNodes(), self._work)
         self._is_improved = False
-        scip.setParams({"limits/totalnodes": order["nodes"]})
+
+    def _pause(self) -> None:
+        self._end("paused")
+        number, _, order = request = self._line.receive()
+        if number == self._number:
+            self._begin(order)
+        else:
+            self._line.waiting = request
+            self._scip.interruptSolve()
+
+    def _begin(self, order: dict[str, Any]) -> None:
+        self._order, self._work = order, 0.0
+        self._courier.point = order["point"] or self._courier.point
+        self._scip.setParams({"limits/totalnodes": order["nodes"]})
+
+    def run(self, order: dict[str, Any]) -> bool:
+        """Until it ends, or another model is asked for. Says whether it has more to tell."""
+        scip = self._scip
+        self._begin(order)
+        if order["point"] and scip.getStageName() == "PROBLEM":  # in time for presolving
+            scip.addSol(self._statement.solution(order["point"]))
+        if self._is_improved:  # after the last turn had ended
+            self._send_point()
         scip.optimize()
         status = "paused" if scip.getStatus() in _PAUSED else scip.getStatus()
-        self._send("end", status, self._bound(), scip.getNTotalNodes(), self._work)
-        return status == "paused"
+        if not self._line.waiting:
+            self._end(status)
+        return status == "paused" or bool(self._line.waiting)
 
 
 def main() -> None:
-    answers = os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)  # SCIP's LP solver prints past its message handler
-
-    def send(*message: Any) -> None:
-        try:
-            pickle.dump(message, answers)
-            answers.flush()
-        except OSError:  # the parent has gone
-            os._exit(1)
-
-    searches: dict[int, _Search] = {}
-    send("ready")
+    line, searches = _Line(), dict[int, _Search]()
+    line.send("ready")
     while True:
-        number, stated, order = pickle.load(sys.stdin.buffer)  # raises if the parent has gone
+        number, stated, order = line.receive()
         if stated:
-            searches[number] = _Search(stated, send)
-        if not searches[number].turn(order):
+            searches[number] = _Search(number, stated, line)
+        if not searches[number].run(order):
             del searches[number]
 
 

@@ -32,7 +32,7 @@ class Rival:
         self._stated = model.stated(incumbent.point, memory_limit)
         self._claim: Value = -math.inf
         self._shared: Value = math.inf  # the best value that SCIP knows of
-        self.nodes, self.work, self.trouble = 0, 0.0, ""
+        self.nodes, self._work, self.trouble = 0, 0.0, ""
 
     @property
     def is_refuted(self) -> bool:
@@ -48,8 +48,8 @@ class Rival:
     def finished(self) -> bool:
         return bool(self.trouble) or self.is_refuted
 
-    def turn(self, work: float, nodes: float, enough: Value, deadline: Deadline, report: Callable[[], None]) -> None:
-        """Until it has done so much work or so many more nodes, or its bound is enough."""
+    def turn(self, work: float, nodes: float, enough: Value, deadline: Deadline, report: Callable[[], None]) -> float:
+        """Until it has done so much work or so many more nodes, or its bound is enough. Returns the work done."""
         model, value, point = self._model, self._incumbent.value, self._incumbent.point
         order = {
             "work": work,
@@ -57,7 +57,7 @@ class Rival:
             "enough": model.inner(enough),
             "point": (point / model.unit).tolist() if point is not None and value < self._shared else None,
         }
-        points = []
+        points, before = [], self._work
         try:
             for kind, *news in self._process.turn(self._number, self._stated, order, deadline):
                 if kind == "point":
@@ -75,9 +75,10 @@ class Rival:
             self._process.close()
         self._examine(points, deadline if deadline.remaining > _LAST_LOOK else Deadline(_LAST_LOOK))
         self._shared = self._incumbent.value
+        return self._work - before
 
     def _end(self, status: str, bound: float = -math.inf, nodes: int = 0, work: float = 0.0) -> None:
-        self.nodes, self.work = max(self.nodes, nodes), self.work + work
+        self.nodes, self._work = max(self.nodes, nodes), self._work + work
         self.trouble = "" if status == "paused" else _TROUBLES.get(status, "failure")
         if self.trouble == "open":
             self._claim = -math.inf
