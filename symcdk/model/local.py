@@ -3,6 +3,7 @@
 import importlib.util
 from collections.abc import Iterator
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _REPAIR_STEPS, _SECONDS_PER_REPAIR, _NEAR = 12, 5e-4, 1e-2
 _DISTANCES = (1, 5, 25, 1000)  # of far-flung starts, in units of the variables' sizes
 _FEW = 30  # variables; more get one of these distances
 _PROPAGATIONS, _PINCHED = 6, 1e-9  # rounds; and the relative width of a box that they have left one value
+_DENSE = 40_000  # entries of a Jacobian
 _MOST_FLIPPED = 200  # integers for which single moves are tried
 
 
@@ -32,6 +34,19 @@ def local_solver(name: str) -> str:
     if name == "ipopt":
         raise SolverError('cyipopt is not installed: install the extra [ipopt], or use local_solver="scipy".')
     return "scipy"
+
+
+def _shortest(matrix: Any, target: np.ndarray) -> np.ndarray:
+    """The shortest least-squares solution, for a sparse matrix whose rows have length 1."""
+    from scipy.linalg import lstsq
+    from scipy.sparse import bmat, identity
+    from scipy.sparse.linalg import splu
+
+    rows, columns = matrix.shape
+    if rows * columns <= _DENSE:
+        return lstsq(matrix.toarray(), target, 1e-10, lapack_driver="gelsy")[0]
+    system = bmat([[identity(columns), matrix.T], [matrix, -1e-12 * identity(rows)]], format="csc")
+    return splu(system).solve(np.append(np.zeros(columns), target))[:columns]
 
 
 class LocalSearch:
@@ -99,9 +114,7 @@ class LocalSearch:
 
     def repaired(self, point: np.ndarray, deadline: Deadline = NEVER) -> np.ndarray | None:
         """A feasible point close by, from Gauss-Newton steps on the violated constraints."""
-        from scipy.linalg import lstsq
         from scipy.sparse import csr_array
-        from scipy.sparse.linalg import lsqr
 
         near, rows = self.near, self._rows
         if not np.isfinite(point).all():
@@ -125,13 +138,10 @@ class LocalSearch:
                 target = -rows(point) / norms
                 if not (np.isfinite(matrix.data).all() and np.isfinite(target).all()):
                     break
-                if rows.count * len(point) <= 100_000:
-                    dense, step = matrix.toarray(), np.zeros(len(point))
-                    live = np.ix_(np.isfinite(norms), ~frozen)
-                    if dense[live].size:
-                        step[~frozen] = lstsq(dense[live], target[np.isfinite(norms)], 1e-10, lapack_driver="gelsy")[0]
-                else:
-                    step = lsqr(matrix, target, atol=1e-12, btol=1e-12)[0]
+                step, live = np.zeros(len(point)), np.isfinite(norms)
+                if not live.any():
+                    break
+                step[~frozen] = _shortest(matrix[live][:, ~frozen], target[live])
                 moved = point + step * self.unit * ~frozen
                 point = np.clip(moved, near.lower, near.upper)
                 frozen = frozen | (point != moved)

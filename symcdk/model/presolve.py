@@ -124,7 +124,7 @@ def _link(index: int, push: Fraction, rows: list[Row]) -> Row | None:
 
 
 def _without_zeros(problem: Part, definitions: list[Definition]) -> Part:
-    """Removes each variable of which a power is 0: such an equality has no slope, and leaves a relaxation no interior."""
+    """Removes each variable of which a power is 0: that equality has no slope, and leaves an SDP no interior."""
     powers = (max(p.numerators) for p, equality in problem.rows if equality and len(p) == 1 and p.degree > 1)
     images = {m[0]: Polynomial.constant(0) for m in powers if m[0] == m[-1] and m[0] not in problem.domains}
     if not images:

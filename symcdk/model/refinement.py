@@ -6,7 +6,7 @@ Nothing here is trusted: `witness` and `existence` judge what comes out.
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -52,6 +52,26 @@ class Setting:
             low if low is not None and x < low else high if high is not None and x > high else x
             for x, low, high in zip(point, self.lower, self.upper)
         ]
+
+    def at_integers(self, point: Point) -> Setting:
+        """With the bounds that rows become once the integers are the point's, so that snapping does not pass them."""
+        movable, lower, upper = set(self.continuous), list(self.lower), list(self.upper)
+        known = {i: Polynomial.constant(x) for i, x in enumerate(point) if i not in movable}
+        pending = [row for row in self.rows if len(row.polynomial.variables) > 1] if known else []
+        while ready := [row for row in pending if len(row.polynomial.variables - known.keys()) < 2]:
+            pending = [row for row in pending if len(row.polynomial.variables - known.keys()) > 1]
+            for polynomial, equality in ready:
+                line = polynomial.replaced({i: known[i] for i in polynomial.variables if i in known})
+                if line.degree == 1:
+                    (i,) = line.variables
+                    slope, low, high = line.coefficient((i,)), lower[i], upper[i]
+                    root = -line.coefficient(()) / slope
+                    if (low is None or low <= root) and (high is None or root <= high):
+                        lower[i] = root if equality or slope > 0 else low
+                        upper[i] = root if equality or slope < 0 else high
+                        if lower[i] == upper[i]:
+                            known[i] = Polynomial.constant(root)
+        return replace(self, lower=lower, upper=upper)
 
     def holds(self, point: Point) -> bool:
         return self.clipped(point) == point and not any(row.miss(point) for row in self.rows)

@@ -52,7 +52,8 @@ def examine(system: System, proposal: np.ndarray, unit: np.ndarray, deadline: De
     start = list(map(Fraction, np.where(near.integer, np.round(proposal), proposal).tolist()))
     continuous, closest = np.flatnonzero(~near.integer).tolist(), None
     for sizes in _sizes(system, proposal, unit):
-        setting = Setting(near.rows, *near.stated, continuous, sizes, deadline)
+        stated = Setting(near.rows, *near.stated, continuous, sizes, deadline)
+        setting = stated.at_integers(start)
         start = setting.clipped(start)
         for point, loose in chain([(start, [])], refinement.attempts(setting, start)):
             deadline.spend(_SECONDS_PER_TERM * (len(near.inequalities.owner) + len(near.equalities.owner)))
@@ -66,7 +67,7 @@ def examine(system: System, proposal: np.ndarray, unit: np.ndarray, deadline: De
         return None
     # Where Newton's method has run, a feasible point leaves far less than the tolerance. And a constraint whose
     # variables are all whole or at their bounds has no rounding to excuse it.
-    strictness, inside = _REFINED if setting.is_small else 1.0, setting.snapped(closest, 0.0)[1]
+    strictness, inside = _REFINED if setting.is_small else 1.0, stated.snapped(closest, 0.0)[1]
     for row, allowed in zip(near.rows, system.allowed):
         rigid = system.part.exact and row.polynomial.variables.isdisjoint(inside)
         if row.miss(closest) > (0 if rigid else strictness * allowed):

@@ -73,7 +73,7 @@ def _positive_part(matrix: np.ndarray) -> np.ndarray:
 
 
 def run(program: Program, start: Iterate, iterations: int, balance: float, deadline: Deadline) -> Iterate:
-    """The penalty is `balance`·|Z| / |Y|: a lower one favours the dual. Raises `LinAlgError` where single precision does not reach."""
+    """The penalty is `balance`·|Z| / |Y|: a lower one favours the dual. Raises `LinAlgError` if it diverges."""
     index, count = program.blocks[0].index[0], len(program.cost)
     flat, y = index.ravel(), np.nan_to_num(start.y)
     counts = np.bincount(flat, minlength=count)

@@ -17,6 +17,7 @@ from .program import Answer, Dual, Program, Rows
 
 _MANY_BLOCKS, _SMALL_BLOCK = 1000, 25
 _QUICK = 2000  # entries of a program that is solved in a moment
+_ROUGH = 1e-6
 _POLL = 0.1  # seconds
 
 
@@ -86,6 +87,8 @@ def clarabel(program: Program, deadline: Deadline, target: float = tol.SOLVER_TA
     if len(program.blocks) > _MANY_BLOCKS and max(block.size for block in program.blocks) <= _SMALL_BLOCK:
         settings.direct_solve_method = "qdldl"  # its factors have no padding, which tells once they outgrow the cache
     settings.max_iter = 130  # on a ray that it does not recognize, it later underflows and prints a panic
+    if target >= _ROUGH:  # thin boxes make its factors fail, unless they are regularized more
+        settings.static_regularization_constant = _ROUGH / 10
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = target
 
     def solve(unwanted: Event) -> Any:

@@ -16,7 +16,9 @@ from .program import Answer, Program, Selection
 from .scalars import Scalars
 
 _ITERATIONS, _OVERHEAD = 15, 3e-4  # of the builtin solver: a usual solve, and the seconds of its smallest iteration
-_AROUND, _AROUND_ENTRY = 4e-3, 1e-6  # seconds: to compile a program, to check its answer, and to tighten its box
+_AROUND, _AROUND_ENTRY = 6e-3, 2.5e-6  # seconds: to compile a program, to check its answer, and to tighten its box
+_MANY_BLOCKS, _FINE = 100, 1e-6  # the check adds up what a dual misses on each block, so each may miss less
+_NO_FILL = Cost(0.0, 0.0)
 _BUILTIN_ALWAYS = 0.012  # seconds; it stops at the cutoff and starts warm, which makes up for a slower solve
 
 
@@ -38,7 +40,7 @@ def fill_cost(unknowns: np.ndarray) -> Cost:
 
 
 class Route:
-    def __init__(self, program: Program, fill: Cost = Cost(0.0, 0.0)) -> None:
+    def __init__(self, program: Program, fill: Cost = _NO_FILL) -> None:
         """`fill` is what Clarabel needs beyond its blocks."""
         self.whole = program
         # A block whose variables are all fixed is the number 1.
@@ -76,5 +78,6 @@ class Route:
             deadline.give_up()
             return Answer("failed", remark="the time limit")
         else:
-            answer = conic_route.clarabel(self._program, deadline, target)
+            is_large = len(self._program.blocks) > _MANY_BLOCKS
+            answer = conic_route.clarabel(self._program, deadline, min(target, _FINE) if is_large else target)
         return replace(answer, dual=answer.dual and self._selection.restore(answer.dual))

@@ -94,6 +94,7 @@ class Forest:
         self._relay = partial(Relay, engine=engine, process=self._process, deadline=deadline, memory_limit=memory_limit)
         self._floor = -math.inf if engine == SCIP else written.floor_of(problem)
         self._presolved: Presolved | None = None
+        self._joined: tuple[tuple[Witness, ...], Witness] | None = None  # the last, since joining is slow
         self._searches: list[Relay | Minimum] = []
         self._values, self._bounds = _Sum(1, math.inf, Fraction(0)), _Sum(1, -math.inf, Fraction(0))
         self._gaps = np.zeros(0)
@@ -150,8 +151,10 @@ class Forest:
         if bound == math.inf:  # one empty part is enough
             words = [min((word for word, end in zip(words, bounds[-len(words) :]) if end == math.inf), key=WORDS.index)]
         evidence = EXACT if self._floor >= bound > -math.inf else weakest(*words) if bound > -math.inf else CHECKED
-        found = [piece for piece in pieces if piece]
-        witness = presolved.joined(found) if presolved and len(found) == len(presolved.parts) else None
+        found = tuple(piece for piece in pieces if piece)
+        if presolved and len(found) == len(presolved.parts) and (self._joined is None or self._joined[0] != found):
+            self._joined = found, presolved.joined(found)
+        witness = self._joined[1] if self._joined and self._joined[0] == found else None
         if witness and not all(map(math.isfinite, witness.point)):
             witness = None
         if witness and (inner := self.whole.inner):

@@ -16,6 +16,8 @@ from ..model.witness import Value
 _HEAD_START, _SHORT_START = 1.5, 0.6  # seconds of the moments' work; the second where the model suits SCIP
 _MANY_INTEGERS = 12  # that are in no product
 _LEAD = 2.0  # an engine leads if the other should take so many times as long, or has so many times its gap
+_PATIENCE = 1.0  # seconds of work
+_ROUT = 100.0  # with so many times the gap, SCIP is all but out
 _SHARE = 8.0  # the work of the one that leads, for each second of the other's
 
 
@@ -63,9 +65,15 @@ class Pace:
         start = _SHORT_START if self._suits_scip else _HEAD_START
         return start + self.scip.work * self._rate(nearest_float(value)) - self.moments.work
 
+    def is_scip_stuck(self, value: Value) -> bool:
+        scip = self.scip
+        return scip.work > _PATIENCE and not scip.remaining(nearest_float(value)) < _SHARE * scip.work
+
     def _rate(self, value: float) -> float:
         if not self.moments.work:  # their first solve is a long one
             return 1 / _SHARE if self._suits_scip else _SHARE
+        if _ROUT * self.moments.gap(value) < self.scip.gap(value):
+            return _SHARE**2
         for measure in (Course.remaining, Course.gap):
             ours, theirs = measure(self.moments, value), measure(self.scip, value)
             if _LEAD * ours < theirs:

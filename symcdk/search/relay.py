@@ -5,7 +5,6 @@ The moments get a head start, so that what they close quickly stays checked. The
 
 import enum
 import math
-import os
 from collections.abc import Callable
 from functools import cached_property
 
@@ -43,8 +42,9 @@ class Relay:
 
     @property
     def _is_scip_alone(self) -> bool:
-        """As the user asked, unless SCIP was shown to be wrong."""
-        return self._engine == SCIP and not (self._rival and self._rival.is_refuted) and not self.system.empty
+        """As the user asked, unless SCIP was shown to be wrong, or there is nothing left to search."""
+        is_settled = self.system.empty or self.tree.unbounded
+        return self._engine == SCIP and not is_settled and not (self._rival and self._rival.is_refuted)
 
     @property
     def nodes(self) -> int:
@@ -89,6 +89,8 @@ class Relay:
     def _may_call_scip(self) -> bool:
         if self._engine != AUTO or self.tree.trouble == "precision":
             return False
+        if self.tree.finished and self.tree.trouble == "open" and self._pace.is_scip_stuck(self.incumbent.value):
+            return False  # far out, it would branch for ever
         return not self._rival.finished if self._rival else self._is_tame
 
     @cached_property
@@ -113,10 +115,6 @@ class Relay:
             self._rival = Rival(self._number, model, self.incumbent, self._process, self._memory_limit)
         work = self._rival.turn(_TURN, most_nodes, enough(self.incumbent.value), self._deadline, report)
         self._pace.scip.note(work, self._rival.bound)
-        if os.environ.get("LOG"):
-            print(
-                f"   t {self._deadline.elapsed:.1f} scip work {self._pace.scip.work:.2f} b {float(self._rival.bound):.7g} | mom work {self._pace.moments.work:.2f} b {float(self.tree.bound):.7g} | v {float(self.incumbent.value):.7g} rate {self._pace._rate(float(self.incumbent.value))}"
-            )
         if self._engine == SCIP and self._rival.trouble and not self._process.has_run:
             raise SolverError('SCIP could not be started: reinstall pyscipopt, or use engine="moments".')
         if self._rival.finished or self.bound >= enough(self.incumbent.value):

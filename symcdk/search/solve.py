@@ -24,6 +24,7 @@ from .relay import AUTO, ENGINES, MOMENTS, SCIP, Trust
 from .results import Optimum, Verification
 
 _LEAST_GAP = 1e-9  # double precision proves no more
+_WORTH_A_WORD = 0.9  # SCIP's bound replaces a checked one only if it leaves less than this share of the gap
 _SCIP_GAP = 1e-6  # its tolerance, below which its word says nothing
 _TROUBLES = {
     "": "The search was stopped early, with its best bound and point: allow more time, or accept a larger gap.",
@@ -95,7 +96,10 @@ def search(forest: Forest, problem: Problem, gap: float, max_nodes: float, progr
     # The strongest evidence that closes the gap; else the best bound that assumes nothing of where points lie.
     ways = ((trust, proven) for trust in Trust for proven in (True, False))
     found = next((f for trust, proven in ways if reached(f := forest.finding(trust, proven=proven)) <= gap), None)
-    found = found or forest.finding(Trust.SCIP, proven=forest.unbounded)
+    if not found:
+        ours, theirs = (forest.finding(trust, proven=forest.unbounded) for trust in (Trust.CHECKS, Trust.SCIP))
+        is_better = reached(theirs) < _WORTH_A_WORD * reached(ours) if ours.witness else theirs.bound > ours.bound
+        found = theirs if is_better else ours
     evidence = weakest(found.evidence, found.witness.evidence) if found.witness else found.evidence
     if found.bound == math.inf:
         status, message = "infeasible", "No point is feasible: look for constraints that contradict each other."

@@ -163,8 +163,7 @@ class Tree:
             self._open_start(root, lambda: enough(self.incumbent.value), relaxed)
         if not self.incumbent.best and (not self.incumbent.is_box_qp or self.system.count > _QUICK_ROOT):
             self.incumbent.first(root.box)
-        self._heap.clear()
-        self._push(root)
+        self._heap = [(root.bound, -next(self._age), root)]
 
     def _open_start(self, root: Node, goal: Callable[[], Value], relaxed: bool) -> None:
         """A point comes first, since its value may close the box. If it does not, the relaxation may give a bound."""

@@ -19,8 +19,11 @@ _NEWS = 0.05  # seconds between two bounds
 # Work in estimated seconds: of a node, of an LP with more for each term, of its iteration with more for each row.
 _PER_NODE, _PER_PROGRAM, _PER_TERM, _PER_ITERATION, _PER_ROW = 2e-4, 2e-4, 6e-7, 4e-5, 1.2e-8
 _CLOSE = 1e-4  # a new point with so small a gap may end the search, which the parent decides
+_OBBT_WORK, _OBBT_MOST = 1e7, 2e4  # iterations times terms, and iterations
+_MANY_TERMS = 3000  # with more, a turn may also end between two rounds of cuts
 _SETTINGS = {
     "misc/catchctrlc": False,
+    "propagating/obbt/itlimitfactor": 1e-3,
     "heuristics/subnlp/freq": 1,
     # Aggregating the tangents of nonlinear rows takes most of the time of a small model, and gains little.
     "separating/aggregation/maxroundsroot": 5,
@@ -67,6 +70,8 @@ class _Statement:
             for low, high, whole in zip(stated["lower"], stated["upper"], stated["integer"])
         ]
         self.terms = len(stated["objective"]) + sum(len(terms) for terms, _ in stated["rows"])
+        # No turn can end while SCIP tightens bounds by LPs, so that gets about a second.
+        scip.setParam("propagating/obbt/minitlimit", int(min(_OBBT_WORK / (1 + self.terms), _OBBT_MOST)))
         for terms, equality in stated["rows"]:
             scip.addCons(self._sum(terms) == 0 if equality else self._sum(terms) >= 0)
         straight = self._sum([term for term in stated["objective"] if len(term[0]) < 2])
@@ -118,7 +123,7 @@ class _Search(Eventhdlr):
 
     def eventinit(self) -> None:
         kinds = SCIP_EVENTTYPE.NODESOLVED | SCIP_EVENTTYPE.BESTSOLFOUND | SCIP_EVENTTYPE.DUALBOUNDIMPROVED
-        self._scip.catchEvent(kinds, self)
+        self._scip.catchEvent(kinds | SCIP_EVENTTYPE.ROWADDEDLP * (self._statement.terms > _MANY_TERMS), self)
 
     def eventexec(self, event: Any) -> None:
         scip, kind = self._scip, event.getType()

@@ -15,15 +15,10 @@ from ...model.system import System
 from ...model.witness import Value
 
 _SMALL = 2.0**-4  # sizes above this are left as they are written, which SCIP's presolve likes best
+_FAINT = 1e-6  # of the largest coefficient; SCIP may take such a term for 0, so its large variables are scaled down
 _MARGIN = 1e-4  # of a variable's size: a derived bound is loosened by this, so that it cannot pass for an equality
 _HUGE = 1e15  # SCIP computes with nothing larger
-_LARGEST, _WIDEST = 1e10, 1e9  # a term, and the ratio of a polynomial's coefficients, that its tolerances still suit
-
-
-def _lifting(sizes: np.ndarray) -> np.ndarray:
-    """The powers of two by which small sizes are divided."""
-    with np.errstate(divide="ignore"):
-        return np.where((sizes > 0) & (sizes < _SMALL), 2.0 ** np.round(np.log2(sizes)), 1.0)
+_LARGEST, _WIDEST = 1e10, 1e9  # a number, and the ratio of a polynomial's coefficients, that its tolerances still suit
 
 
 @dataclass(frozen=True)
@@ -34,15 +29,21 @@ class Model:
     @cached_property
     def unit(self) -> np.ndarray:
         """A point in `near` coordinates is SCIP's times this."""
-        return np.where(self.system.near.integer, 1.0, _lifting(self.system.unit))
+        stack, sizes = self._stack, self.system.unit
+        faint = stack.rows[np.abs(stack.coefficients) < _FAINT * stack.sizes[stack.owner]]
+        is_scaled = (sizes < _SMALL) | (np.isin(np.arange(1, len(sizes) + 1), faint) & (sizes > 1))
+        return np.where(is_scaled & ~self.system.near.integer, 2.0 ** np.round(np.log2(sizes)), 1.0)
+
+    @cached_property
+    def _stack(self) -> Stack:
+        near = self.system.near
+        return Stack.joined([near.objective, near.inequalities, near.equalities])
 
     @cached_property
     def _scaled(self) -> tuple[Stack, np.ndarray]:
         """The objective and the rows, and what each was divided by."""
-        near = self.system.near
-        stack = Stack.joined([near.objective, near.inequalities, near.equalities])
-        stack = stack.with_coefficients(stack.term_values(self.unit))
-        sizes = _lifting(stack.sizes)
+        stack = self._stack.with_coefficients(self._stack.term_values(self.unit))
+        sizes = np.where(stack.sizes < _SMALL, 2.0 ** np.round(np.log2(stack.sizes)), 1.0)
         return stack.with_coefficients(stack.coefficients / sizes[stack.owner]), sizes
 
     def outer(self, bound: float) -> Value:
@@ -63,18 +64,14 @@ class Model:
 
     @property
     def is_tame(self) -> bool:
-        """Whether SCIP's word is worth having unasked. On wild scales, or far out on a high power, it is often wrong."""
+        """Whether SCIP's word is worth having unasked. On wild scales, or far out on a high power, it errs."""
         (stack, _), reach = self._scaled, np.abs(self.box).max(axis=0) / self.unit
         degrees, sizes = monomials.degrees(stack.rows), np.abs(stack.coefficients)
         is_open = np.append(False, np.isinf(reach))[stack.rows].any(axis=1)
-        terms = np.abs(stack.term_values(np.where(np.isinf(reach), 1.0, np.maximum(reach, 1.0))))
-        faint = (degrees > 0) & (_WIDEST * sizes < stack.sizes[stack.owner]) & (is_open | (terms > 1e-6))
-        return not (
-            faint.any()
-            or (is_open & (degrees > 2)).any()
-            or (terms[degrees > 1] > _LARGEST**1.5).any()
-            or sizes.max(initial=0.0) > _LARGEST
-        )
+        swings = np.abs(stack.term_values(np.where(np.isinf(reach), 1.0, np.maximum(reach, 1.0))))
+        is_lost = (_WIDEST * sizes < stack.sizes[stack.owner]) & (degrees > 0) & (is_open | (swings > _FAINT))
+        is_wild = (sizes > _LARGEST) | ((degrees > 1) & (swings > _HUGE)) | (is_open & (degrees > 2))
+        return not (is_lost | is_wild).any()
 
     def stated(self, point: np.ndarray | None, memory_limit: float) -> dict[str, Any]:
         """For `child`. The box is widened to hold the point."""

@@ -69,11 +69,11 @@ class Rival:
                     self._end(*news)
         except KeyboardInterrupt:
             self._process.close()
-            self._examine(points, Deadline(_LAST_LOOK))
+            self._examine(points, enough, Deadline(_LAST_LOOK))
             raise
         if deadline.passed:
             self._process.close()
-        self._examine(points, deadline if deadline.remaining > _LAST_LOOK else Deadline(_LAST_LOOK))
+        self._examine(points, enough, deadline if deadline.remaining > _LAST_LOOK else Deadline(_LAST_LOOK))
         self._shared = self._incumbent.value
         return self._work - before
 
@@ -85,12 +85,14 @@ class Rival:
         elif self.trouble != "failure":
             self._claim = self._model.outer(math.inf if status == "infeasible" else bound)
 
-    def _examine(self, points: list[list[float]], deadline: Deadline) -> None:
+    def _examine(self, points: list[list[float]], enough: Value, deadline: Deadline) -> None:
         """SCIP's tolerance is far wider than ours, so its point is only where a repair or a descent starts."""
         incumbent, search = self._incumbent, self._incumbent.search
+        value = incumbent.value  # a point that gains a sliver of the slack may only be living off that tolerance
+        wanted = nearest_float(value - (value - enough) / 20 - search.near.constant) if value < math.inf else math.inf
         for found in points[: -_TRIED - 1 : -1]:
             point = np.array(found) * self._model.unit
-            if search.objective(point) >= nearest_float(incumbent.value - search.near.constant) or deadline.passed:
+            if search.objective(point) >= wanted or deadline.passed:
                 return
             candidates = [search.polished(point, deadline), search.repaired(point)]
             for candidate in sorted((c for c in candidates if c is not None), key=search.objective):
