@@ -45,8 +45,9 @@ def independent(rows: Rows, width: int) -> np.ndarray:
     from scipy.sparse import csr_array
     from scipy.sparse.csgraph import connected_components
 
-    if not rows.count:
-        return np.zeros(0, dtype=bool)
+    is_private = np.bincount(rows.column)[rows.column] == 1
+    if np.bincount(rows.row, is_private & (np.abs(rows.value) > 0.1), rows.count).all():  # as z² = 1 is, for each z
+        return np.ones(rows.count, dtype=bool)
     matrix = csr_array((rows.value, (rows.row, rows.column)), shape=(rows.count, width))
     gram = (matrix @ matrix.T).tocsr() if rows.count <= _LARGEST_GRAM else None
     norms = np.sqrt(np.bincount(np.repeat(np.arange(rows.count), np.diff(matrix.indptr)), matrix.data**2, rows.count))

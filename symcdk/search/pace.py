@@ -13,7 +13,9 @@ from ..algebra.decimals import nearest_float
 from ..model.system import System
 from ..model.witness import Value
 
-_HEAD_START, _SHORT_START = 1.5, 0.6  # seconds of the moments' work; the second where the model suits SCIP
+# Seconds of the moments' work before SCIP joins: with few variables, as a rule, and where the model suits SCIP.
+_LONG_START, _HEAD_START, _SHORT_START = 4.0, 1.5, 0.6
+_FEW_VARIABLES = 12
 _MANY_INTEGERS = 12  # that are in no product
 _LEAD = 2.0  # an engine leads if the other should take so many times as long, or has so many times its gap
 _PATIENCE = 1.0  # seconds of work
@@ -62,7 +64,7 @@ class Pace:
 
     def credit(self, value: Value) -> float:
         """The work that the moments may do before SCIP's next turn."""
-        start = _SHORT_START if self._suits_scip else _HEAD_START
+        start = _SHORT_START if self._suits_scip else _HEAD_START if self._system.count > _FEW_VARIABLES else _LONG_START
         return start + self.scip.work * self._rate(nearest_float(value)) - self.moments.work
 
     def is_scip_stuck(self, value: Value) -> bool:

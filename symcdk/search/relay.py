@@ -79,10 +79,10 @@ class Relay:
         tree, spent = self.tree, self._deadline.work
         if not tree.is_prepared:
             tree.prepare(enough, relaxed=self._engine != SCIP)
-        elif self._is_scip_alone or (self._may_call_scip and self._is_scips_turn):
+        elif self._is_scip_alone or (self._engine == AUTO and self._is_scips_turn and self._may_call_scip):
             self._call_scip(enough, report, most_nodes)
         else:
-            tree.step(enough, report, max(self._credit, _TURN) if self._may_call_scip and most_nodes > 1 else math.inf)
+            tree.step(enough, report, max(self._credit, _TURN) if self._engine == AUTO and most_nodes > 1 else math.inf)
             self._pace.moments.note(self._deadline.work - spent, tree.bound)
 
     @property

@@ -93,7 +93,7 @@ class Worker:
         if self._last_work is None:
             self._last_work = 0.0
             with suppress(SizeError):
-                if self._system.count > _PROBED and (local := self._local(root.box)):
+                if self._system.count > _PROBED and not self._incumbent.is_box_qp and (local := self._local(root.box)):
                     self._last_work = local.route(local.compiled.program).cost.seconds
         return self._last_work
 
