@@ -16,11 +16,13 @@ _LARGEST_FORM = 1500  # variables; a larger quadratic counts as convex only if i
 
 def _is_convex(rows: np.ndarray, coefficients: np.ndarray) -> bool:
     """Of the terms of degree 2."""
+    if np.any(coefficients[rows[:, -1] == rows[:, -2]] < -_FLAT * np.abs(coefficients).max()):
+        return False
     labels, places = np.unique(rows[:, -2:], return_inverse=True)
     (i, j), size = places.reshape(-1, 2).T, len(labels)
     diagonal = np.bincount(i, coefficients * (i == j), size) + _FLAT * np.abs(coefficients).max()
     beside = np.bincount(np.append(i, j), np.tile(np.abs(coefficients) * (i != j) / 2, 2), size)
-    if np.all(diagonal >= beside) or diagonal.min() < 0 or size > _LARGEST_FORM:
+    if np.all(diagonal >= beside) or size > _LARGEST_FORM:
         return bool(np.all(diagonal >= beside))
     form = np.diag(diagonal)
     form[i[i != j], j[i != j]] = form[j[i != j], i[i != j]] = coefficients[i != j] / 2

@@ -51,7 +51,7 @@ class Local(Ground):
     def route(self, program: Program) -> Route:
         """For a program with these blocks."""
         tied = [np.count_nonzero(program.reach[unknowns]) for unknowns in self.compiled.compiler.tied]
-        return Route(program, fill_cost(np.array(tied)))
+        return Route(program, fill_cost(np.array(tied))) if tied else Route(program)
 
     def point(self, y: np.ndarray) -> np.ndarray:
         return self.center + self.radius * np.nan_to_num(y[self.means])

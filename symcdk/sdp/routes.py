@@ -44,9 +44,12 @@ class Route:
         """`fill` is what Clarabel needs beyond its blocks."""
         self.whole = program
         # A block whose variables are all fixed is the number 1.
-        blocks = [np.full(block.size, block.size > 1 or not k) for k, block in enumerate(program.blocks)]
-        self._selection = replace(Selection.everything(program), blocks=blocks)
-        self._program = program = self._selection.apply(program)
+        self._selection: Selection | None = None
+        if any(block.size == 1 for block in program.blocks[1:]):
+            blocks = [np.full(block.size, block.size > 1 or not k) for k, block in enumerate(program.blocks)]
+            self._selection = replace(Selection.everything(program), blocks=blocks)
+            program = self._selection.apply(program)
+        self._program = program
         sizes = [block.size for block in program.blocks]
         entries = len(program.inequalities.value) + len(program.equalities.value)
         memory = 18.0 * sum((k * (k + 1)) ** 2 for k in sizes) + 2000.0 * entries
@@ -80,4 +83,4 @@ class Route:
         else:
             is_large = len(self._program.blocks) > _MANY_BLOCKS
             answer = conic_route.clarabel(self._program, deadline, min(target, _FINE) if is_large else target)
-        return replace(answer, dual=answer.dual and self._selection.restore(answer.dual))
+        return replace(answer, dual=self._selection.restore(answer.dual)) if answer.dual and self._selection else answer

@@ -28,6 +28,8 @@ class Scalars:
         rows, loose = program.inequalities, program.used | (program.cost != 0)
         for block in program.blocks:
             loose[block.index] = False
+        if not loose.any():
+            return Scalars(program, *np.zeros((4, 0), dtype=np.int64))
         varying = rows.column > 0
         entries = np.flatnonzero(varying & loose[rows.column] & (np.bincount(rows.row, varying)[rows.row] == 1))[::-1]
         unknowns, first = np.unique(rows.column[entries], return_index=True)

@@ -280,6 +280,8 @@ class Forest:
         return System(self.whole, self._deadline).value_scale
 
     def _report(self, number: int, line: Progress) -> None:
+        if not line.is_on:
+            return
         self._note(number)
         sign = 1 if self._problem.sense == "min" else -1
         line.update(f"value {sign * nearest_float(self.value):.6g}, bound {sign * nearest_float(self.bound):.6g}")

@@ -41,6 +41,8 @@ class Rounder(Incumbent):
         mean = local.point(y)
         if not np.abs(mean).max() < _RUNAWAY:
             return
+        if self.is_box_qp and self.best and np.all(np.abs(mean - self.point) <= local.radius):
+            return  # the moments agree with the best point
         if not self.is_box_qp:
             unit = self.search.unit
             sizes = np.maximum(np.maximum(local.radius, np.abs(local.center)), _RESCALE * np.minimum(unit, 1))
@@ -68,6 +70,9 @@ class Rounder(Incumbent):
         """Before any relaxation, for which a time limit may leave no room. The middle of a box is often a saddle."""
         lower, upper = self.finite(box)
         start = lower + _OFF_CENTER * (upper - lower)
+        if self.is_box_qp:
+            self._coordinate_descent(np.vstack([start, self._random.uniform(lower, upper, (_SAMPLES, len(start)))]))
+            return
         self.descend(start)
         if not self.best:
             self.dive(start, box)

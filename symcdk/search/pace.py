@@ -64,7 +64,9 @@ class Pace:
 
     def credit(self, value: Value) -> float:
         """The work that the moments may do before SCIP's next turn."""
-        start = _SHORT_START if self._suits_scip else _HEAD_START if self._system.count > _FEW_VARIABLES else _LONG_START
+        start = (
+            _SHORT_START if self._suits_scip else _HEAD_START if self._system.count > _FEW_VARIABLES else _LONG_START
+        )
         return start + self.scip.work * self._rate(nearest_float(value)) - self.moments.work
 
     def is_scip_stuck(self, value: Value) -> bool:

@@ -37,7 +37,6 @@ _MOMENTS_PER_NODE = 15  # once the nodes have cost about as much as it will
 _SECONDS_PER_MOMENT = 1e-3
 _STUCK_NODES = 150  # open boxes that get no checked bound, after which the search gives up,
 _STUCK_NODES_IN_SIGHT = 25  # or so many, where a numerical bound would end it
-_QUICK_ROOT = 50  # variables of a box QP whose relaxation takes no longer than a local search
 _ADRIFT = 1e9  # a best point this far out, in units of the variables' sizes, suggests that f falls without end
 
 Enough = Callable[[Value], Value]  # for a best value, the bound at which a box needs no more work
@@ -161,7 +160,7 @@ class Tree:
             )
         if self._near.is_open.any():
             self._open_start(root, lambda: enough(self.incumbent.value), relaxed)
-        if not self.incumbent.best and (not self.incumbent.is_box_qp or self.system.count > _QUICK_ROOT):
+        if not self.incumbent.best:
             self.incumbent.first(root.box)
         self._heap = [(root.bound, -next(self._age), root)]
 

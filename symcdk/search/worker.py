@@ -29,16 +29,17 @@ _NODE_PAY, _RETRY = 0.1, 8  # if first rounds close less, one node in so many tr
 _PROBED, _PROBES = 25, 4  # up to so many variables, the root is tightened by solving, at most so often
 _WORTH_A_NEW_BOX = 0.2  # a side that shrinks by less is not worth compiling and starting cold for
 _PAST_EVERY_VALUE = 1e-3  # scaled; a bound this far above every value in a box shows that it is empty
-_GAP_SHARE, _ROUGHEST = 0.05, 1e-4  # a solve may lose this share of the gap, and is never less accurate than this
+# The share of the gap that a solve may lose, and the least accuracy: as a rule, and where any dual is nearly feasible.
+_CAREFUL, _HASTY = (0.05, 1e-4), (0.15, 3e-3)
 _GAP_WITHOUT_A_POINT = 1e-3  # scaled
 _SEARCH_SHARE, _FREE_SEARCH = 0.2, 0.5  # of the work on relaxations, with so many seconds more
 _FARTHEST = 1e15  # in units of the variables' sizes; floats cannot split a box that lies further out
 
 
-def _accuracy(swing: float, bound: float, wanted: float, value: float) -> float:
+def _accuracy(swing: float, bound: float, wanted: float, value: float, share: float, roughest: float) -> float:
     """The relative accuracy that a node's solve needs. All are scaled, and `swing` is the objective's range."""
     gap = max(value - wanted, (wanted - bound) / 10) if value < math.inf else _GAP_WITHOUT_A_POINT
-    return min(max(_GAP_SHARE * gap / (1 + swing**0.75), tol.SOLVER_TARGET), _ROUGHEST)
+    return min(max(share * gap / (1 + swing**0.75), tol.SOLVER_TARGET), roughest)
 
 
 class Worker:
@@ -178,7 +179,8 @@ class Worker:
             swing, wanted = float(np.abs(program.cost).sum()), local.inner(self._threshold(enough))
             ceiling = swing + _PAST_EVERY_VALUE
             cutoff = min(wanted + tol.SOLVER_TARGET, 2 * ceiling)
-            target = _accuracy(swing, local.inner(node.bound), wanted, local.inner(self._incumbent.value))
+            care = _HASTY if self._incumbent.is_box_qp and len(program.blocks) == 1 else _CAREFUL
+            target = _accuracy(swing, local.inner(node.bound), wanted, local.inner(self._incumbent.value), *care)
         last = self._cutter.solve(node, local, previous, target, cutoff)
         self._last_work = self._deadline.work - spent
         self._solved += self._last_work

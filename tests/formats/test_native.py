@@ -300,6 +300,12 @@ def test_stored_evidence(kind):
         assert getattr(old, name) == document[name]
 
 
+def test_stored_engine(again):
+    optimum = again(stored("optimum_with_engine"))
+    assert (optimum.engine, optimum.evidence, optimum.value) == ("scip", "numerical", pytest.approx(-4))
+    assert stored("optimum").engine == "moments"
+
+
 def test_minimal_relaxations_and_valid_cuts(again):
     problem = cdk.Problem(x**3 * y - x * y, [x + y <= 2, x >= 0, y >= 0])
     solution = again(cdk.relax(problem, "minimal", cuts=True).solve())
