@@ -147,7 +147,8 @@ def test_a_long_chain_against_dynamic_programming():
     best = np.array([0, pulls[0]])
     for link, pull in zip(links, pulls[1:]):
         best = np.array([best.min(), pull + min(best[0], best[1] + link)])
-    assert_proves(cdk.Problem(objective, cdk.box(v, 0, 1)), best.min())
+    result = cdk.solve(cdk.Problem(objective, cdk.box(v, 0, 1)), engine="moments")
+    assert (result.status, result.evidence) == ("optimal", "checked") and result.bound <= best.min() == result.value
 
 
 def test_linear_variables_get_no_line_and_both_solvers_agree():
