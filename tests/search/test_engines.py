@@ -62,6 +62,10 @@ def test_scip_on_box_qps_against_enumeration(seed, unit):
     assert_by_scip(cdk.solve(box_qp(unit * matrix, unit * vector), engine="scip"), unit * optimum)
 
 
+def test_scip_searches_again_where_its_tolerance_hides_a_small_optimum():
+    assert_by_scip(cdk.solve(cdk.Problem(x + y, [x * y >= 1e-6, *cdk.box([x, y], 0, 1)]), engine="scip"), 2e-3)
+
+
 def test_scip_takes_maxima_spins_and_faint_terms():
     s, t = sp.symbols("s t")
     problem = cdk.Problem(7 + s * t + s * x, cdk.box([x], 2, 3), sense="max", domains={s: "spin", t: "spin"})

@@ -64,7 +64,7 @@ class _Statement:
         self.scip = scip = Model()
         scip.hideOutput()
         scip.setHeuristics(SCIP_PARAMSETTING.FAST)  # the parent looks for points too
-        scip.setParams(_SETTINGS | {"limits/memory": stated["megabytes"]})
+        scip.setParams(_SETTINGS | {"limits/memory": stated["megabytes"], "numerics/feastol": stated["tolerance"]})
         self.variables = [
             scip.addVar(vtype="C" if not whole else "B" if (low, high) == (0, 1) else "I", lb=low, ub=high)
             for low, high, whole in zip(stated["lower"], stated["upper"], stated["integer"])

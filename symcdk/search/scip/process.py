@@ -70,6 +70,8 @@ class Process:
                 self.has_run |= message[0] == "ready"
                 if message[:2] == ("end", "crashed"):
                     self.close()
+                if message[0] == "end" and message[1] != "paused":
+                    self._known.discard(number)
                 yield message
                 if message[0] == "end":
                     return

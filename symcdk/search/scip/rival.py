@@ -16,6 +16,8 @@ from .model import Model
 from .process import Process
 
 _TRIED = 3  # of the best points of a turn, until one passes
+_LOOSE, _STRICT = 1e-6, 1e-9  # its tolerance at first, and in a second search if that has left a gap
+_ROUNDING = 1e-11  # taken off its bound
 _LAST_LOOK = 0.7  # seconds for that after the time limit or Ctrl-C
 _TROUBLES = {
     "optimal": "tolerance",
@@ -29,9 +31,10 @@ _TROUBLES = {
 class Rival:
     def __init__(self, number: int, model: Model, incumbent: Incumbent, process: Process, memory_limit: float) -> None:
         self._number, self._model, self._incumbent, self._process = number, model, incumbent, process
-        self._stated = model.stated(incumbent.point, memory_limit)
+        self._stated = model.stated(incumbent.point, memory_limit) | {"tolerance": _LOOSE}
         self._claim: Value = -math.inf
         self._shared: Value = math.inf  # the best value that SCIP knows of
+        self._earlier = 0  # the nodes of the first search, during the second
         self.nodes, self._work, self.trouble = 0, 0.0, ""
 
     @property
@@ -53,7 +56,7 @@ class Rival:
         model, value, point = self._model, self._incumbent.value, self._incumbent.point
         order = {
             "work": work,
-            "nodes": -1 if nodes == math.inf else self.nodes + int(nodes),
+            "nodes": -1 if nodes == math.inf else self.nodes - self._earlier + int(nodes),
             "enough": model.inner(enough),
             "point": (point / model.unit).tolist() if point is not None and value < self._shared else None,
         }
@@ -63,7 +66,7 @@ class Rival:
                 if kind == "point":
                     points.append(news[0])
                 elif kind == "bound":
-                    self._claim = max(self._claim, model.outer(news[0]))
+                    self._raise(news[0])
                     report()
                 elif kind == "end":
                     self._end(*news)
@@ -75,15 +78,24 @@ class Rival:
             self._process.close()
         self._examine(points, enough, deadline if deadline.remaining > _LAST_LOOK else Deadline(_LAST_LOOK))
         self._shared = self._incumbent.value
+        if self.trouble == "tolerance" and self._stated["tolerance"] == _LOOSE:
+            self._stated["tolerance"], self._shared, self._earlier, self.trouble = _STRICT, math.inf, self.nodes, ""
         return self._work - before
 
     def _end(self, status: str, bound: float = -math.inf, nodes: int = 0, work: float = 0.0) -> None:
-        self.nodes, self._work = max(self.nodes, nodes), self._work + work
+        self.nodes, self._work = max(self.nodes, self._earlier + nodes), self._work + work
         self.trouble = "" if status == "paused" else _TROUBLES.get(status, "failure")
         if self.trouble == "open":
             self._claim = -math.inf
         elif self.trouble != "failure":
-            self._claim = self._model.outer(math.inf if status == "infeasible" else bound)
+            self._raise(math.inf if status == "infeasible" else bound)
+
+    def _raise(self, bound: float) -> None:
+        if math.isfinite(bound):
+            margin = Fraction(_ROUNDING * self._model.system.value_scale)
+            self._claim = max(self._claim, self._model.outer(bound - _ROUNDING * abs(bound)) - margin)
+        elif self._stated["tolerance"] == _LOOSE:  # the second search cannot undo the points of the first
+            self._claim = max(self._claim, bound)
 
     def _examine(self, points: list[list[float]], enough: Value, deadline: Deadline) -> None:
         """SCIP's tolerance is far wider than ours, so its point is only where a repair or a descent starts."""
