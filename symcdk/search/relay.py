@@ -111,7 +111,7 @@ class Relay:
         if self._rival is None:
             model = Model(self.system, self.tree.root_box)
             if not model.is_in_range:
-                raise SolverError('A coefficient is too large for SCIP: change the units, or use engine="moments".')
+                raise SolverError('A number is too large for SCIP: change the units, or use engine="moments".')
             self._rival = Rival(self._number, model, self.incumbent, self._process, self._memory_limit)
         work = self._rival.turn(_TURN, most_nodes, enough(self.incumbent.value), self._deadline, report)
         self._pace.scip.note(work, self._rival.bound)

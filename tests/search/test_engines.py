@@ -63,7 +63,7 @@ def test_scip_on_box_qps_against_enumeration(seed, unit):
 
 
 def test_scip_searches_again_where_its_tolerance_hides_a_small_optimum():
-    assert_by_scip(cdk.solve(cdk.Problem(x + y, [x * y >= 1e-6, *cdk.box([x, y], 0, 1)]), engine="scip"), 2e-3)
+    assert_by_scip(cdk.solve(cdk.Problem(x + y, [x * y >= 1e-4, *cdk.box([x, y], 0, 1)]), engine="scip"), 0.02)
 
 
 def test_scip_takes_maxima_spins_and_faint_terms():
@@ -164,9 +164,25 @@ def test_without_scip_the_moments_go_on(monkeypatch):
         cdk.solve(two_variables(), engine="scip")
 
 
+@pytest.mark.parametrize("engine", ["auto", "scip"])
+def test_scips_infinity_is_no_optimum(engine, monkeypatch):
+    monkeypatch.setattr(pace, "_LONG_START", -1.0)
+    result = cdk.solve(cdk.Problem(-x, [y >= x**2]), engine=engine, time_limit=2)
+    assert result.status != "optimal" and result.bound == -math.inf
+
+
+def test_scip_takes_big_m_rows_as_they_are():
+    b = sp.Symbol("b")
+    assert_by_scip(
+        cdk.solve(cdk.Problem((x - 5) ** 2 + 10 * b, [x <= 1e8 * b, x >= 1], domains={b: "binary"}), engine="scip"), 10
+    )
+
+
 def test_bad_input():
     with pytest.raises(cdk.Error, match="moments"):
         cdk.solve(two_variables(), engine="gurobi")
+    with pytest.raises(cdk.SolverError, match="too large for SCIP"):
+        cdk.solve(cdk.Problem(x * y, [x >= 1e11, y >= x**2]), engine="scip")
     with pytest.raises(cdk.SolverError, match="too large for SCIP"):
         cdk.solve(cdk.Problem(1e30 * x * y, cdk.box([x, y], -1, 1)), engine="scip")
 

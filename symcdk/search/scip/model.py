@@ -17,6 +17,7 @@ from ...model.witness import Value
 _SMALL = 2.0**-4  # sizes above this are left as they are written, which SCIP's presolve likes best
 _FAINT = 1e-6  # of the largest coefficient; SCIP may take such a term for 0, so its large variables are scaled down
 _MARGIN = 1e-4  # of a variable's size: a derived bound is loosened by this, so that it cannot pass for an equality
+_ADRIFT = 1e9
 _HUGE = 1e15  # SCIP computes with nothing larger
 _LARGEST, _WIDEST = 1e10, 1e9  # a number, and the ratio of a polynomial's coefficients, that its tolerances still suit
 
@@ -30,7 +31,8 @@ class Model:
     def unit(self) -> np.ndarray:
         """A point in `near` coordinates is SCIP's times this."""
         stack, sizes = self._stack, self.system.unit
-        faint = stack.rows[np.abs(stack.coefficients) < _FAINT * stack.sizes[stack.owner]]
+        is_faint = np.abs(stack.coefficients) < _FAINT * stack.sizes[stack.owner]
+        faint = stack.rows[is_faint & (monomials.degrees(stack.rows) > 1)]  # a big-M row stays as it is
         is_scaled = (sizes < _SMALL) | (np.isin(np.arange(1, len(sizes) + 1), faint) & (sizes > 1))
         return np.where(is_scaled & ~self.system.near.integer, 2.0 ** np.round(np.log2(sizes)), 1.0)
 
@@ -60,7 +62,12 @@ class Model:
 
     @property
     def is_in_range(self) -> bool:
-        return bool(np.abs(self._scaled[0].coefficients).max(initial=0.0) < _HUGE)
+        nearest = np.clip(0.0, *self.box) / self.unit
+        return bool(np.abs(np.append(self._scaled[0].coefficients, nearest)).max() < _HUGE)
+
+    def is_adrift(self, point: np.ndarray) -> bool:
+        """Whether SCIP's best point lies so far out that its own infinity, 1e20, may be what stops it."""
+        return bool(np.any((np.abs(point) > _ADRIFT) & (np.abs(self.box).max(axis=0) >= _LARGEST)))
 
     @property
     def is_tame(self) -> bool:
@@ -71,7 +78,7 @@ class Model:
         swings = np.abs(stack.term_values(np.where(np.isinf(reach), 1.0, np.maximum(reach, 1.0))))
         is_lost = (_WIDEST * sizes < stack.sizes[stack.owner]) & (degrees > 0) & (is_open | (swings > _FAINT))
         is_wild = (sizes > _LARGEST) | ((degrees > 1) & (swings > _HUGE)) | (is_open & (degrees > 2))
-        return not (is_lost | is_wild).any()
+        return self.is_in_range and not (is_lost | is_wild).any()
 
     def stated(self, point: np.ndarray | None, memory_limit: float) -> dict[str, Any]:
         """For `child`. The box is widened to hold the point."""

@@ -34,11 +34,14 @@ class Rival:
         self._stated = model.stated(incumbent.point, memory_limit) | {"tolerance": _LOOSE}
         self._claim: Value = -math.inf
         self._shared: Value = math.inf  # the best value that SCIP knows of
+        self._is_adrift = False
         self._earlier = 0  # the nodes of the first search, during the second
         self.nodes, self._work, self.trouble = 0, 0.0, ""
 
     @property
     def is_refuted(self) -> bool:
+        if self._is_adrift:
+            return True
         value = self._incumbent.least_value
         scale = self._model.system.value_scale
         return value < math.inf and self._claim > value + Fraction(tol.OVERSHOOT * max(gap_unit(value, scale), scale))
@@ -65,6 +68,7 @@ class Rival:
             for kind, *news in self._process.turn(self._number, self._stated, order, deadline):
                 if kind == "point":
                     points.append(news[0])
+                    self._is_adrift = self._model.is_adrift(np.array(news[0]))
                 elif kind == "bound":
                     self._raise(news[0])
                     report()
