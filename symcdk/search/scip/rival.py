@@ -11,7 +11,7 @@ from ..._deadline import Deadline
 from ...algebra.decimals import nearest_float
 from ...model.incumbent import Incumbent
 from ...model.system import gap_unit
-from ...model.witness import Value
+from ...model.witness import Value, Witness
 from .model import Model
 from .process import Process
 
@@ -35,16 +35,25 @@ class Rival:
         self._claim: Value = -math.inf
         self._shared: Value = math.inf  # the best value that SCIP knows of
         self._is_adrift = False
+        self._judged: tuple[Witness | None, bool] = None, False
         self._earlier = 0  # the nodes of the first search, during the second
         self.nodes, self._work, self.trouble = 0, 0.0, ""
 
     @property
     def is_refuted(self) -> bool:
-        if self._is_adrift:
+        if self._is_adrift or (self._claim > -math.inf and self._is_far_out()):
             return True
         value = self._incumbent.least_value
         scale = self._model.system.value_scale
         return value < math.inf and self._claim > value + Fraction(tol.OVERSHOOT * max(gap_unit(value, scale), scale))
+
+    def _is_far_out(self) -> bool:
+        """The best point may be ours, which SCIP then does not report."""
+        best = self._incumbent.best
+        if best is not self._judged[0]:
+            point = self._incumbent.point
+            self._judged = best, point is not None and self._model.is_adrift(point / self._model.unit)
+        return self._judged[1]
 
     @property
     def bound(self) -> Value:
