@@ -20,7 +20,7 @@ _SECONDS_PER_SUM, _MOST_SECONDS = 1e-9, 5.0
 
 
 def suits(near: Near) -> bool:
-    """Fixed variables aside, all must be 0 or 1."""
+    """Whether all variables are 0 or 1, the degree is above 2, and the points are few enough."""
     is_bit = near.integer & (near.lower >= 0) & (near.upper <= 1)
     stacks = near.objective, near.inequalities, near.equalities
     is_high = any(stack.degrees.max(initial=0) > 2 for stack in stacks)

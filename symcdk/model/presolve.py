@@ -22,10 +22,8 @@ from .system import System
 from .witness import Witness
 
 _MOST_STEPS = 200
-_MOST_PIVOTED, _MOST_ROWS = (
-    20,
-    200,
-)  # unbounded variables, and rows; making constraints axes takes a search for bounds first
+# Unbounded variables, and rows: making constraints axes takes a search for bounds first.
+_MOST_PIVOTED, _MOST_ROWS = 20, 200
 _MOST_WORK = 400_000.0  # products of terms: about half a second
 
 

@@ -23,6 +23,7 @@ from ..sdp.program import Rows
 from . import polygons
 from .compiler import Compiled
 from .lines import Lines
+from .polygons import row_keys
 
 SIGNS = np.array([[1.0, 1.0, 1.0], [1.0, -1.0, -1.0], [-1.0, 1.0, -1.0], [-1.0, -1.0, 1.0]])
 _BYTES_PER_ENTRY = 400  # of a product, which may fill the whole matrix, with room for those of a few rounds
@@ -150,7 +151,7 @@ class Cuts:
 
     def without(self, known: Cuts) -> Cuts:
         """Those that are not among the known ones. An inexact solution violates some of these."""
-        return Cuts(*(new[~np.isin(_keys(new), _keys(old))] for new, old in zip(self._kinds, known._kinds)))
+        return Cuts(*(new[~np.isin(row_keys(new), row_keys(old))] for new, old in zip(self._kinds, known._kinds)))
 
     def room(self, lines: int, most: int) -> int:
         """How many of each kind the next round should add to these."""
@@ -192,11 +193,6 @@ class Cuts:
 
 def is_active(slacks: np.ndarray, multipliers: np.ndarray) -> np.ndarray:
     return multipliers > _ACTIVE * slacks
-
-
-def _keys(cuts: np.ndarray) -> np.ndarray:
-    """Equal for equal rows. Two others that collide only cost a cut."""
-    return cuts @ 1_000_003 ** np.arange(cuts.shape[1], dtype=np.int64)
 
 
 def _product_rows(ground: Ground, products: np.ndarray) -> Rows:

@@ -15,6 +15,11 @@ _VIOLATION = 0.02
 _FIRST, _SECOND = np.triu_indices(WIDTH, 1)
 
 
+def row_keys(cuts: np.ndarray) -> np.ndarray:
+    """Equal for equal rows. Two others that collide only cost a cut."""
+    return cuts @ 1_000_003 ** np.arange(cuts.shape[1], dtype=np.int64)
+
+
 def rows(polygons: np.ndarray, lines: Lines) -> Rows:
     signs, members = np.sign(polygons), np.abs(polygons) - 1
     values = signs[:, _FIRST] * signs[:, _SECOND]
@@ -42,7 +47,7 @@ def grown(matrix: np.ndarray, lines: np.ndarray, triangles: np.ndarray, known: n
         polygons = names[chosen[violation > _VIOLATION]]
         polygons = np.take_along_axis(polygons, np.argsort(np.abs(polygons), axis=1), axis=1)
         polygons = np.pad(polygons * np.sign(polygons[:, :1]), ((0, 0), (0, WIDTH - chosen.shape[1])))
-        first = np.unique(polygons @ 1_000_003 ** np.arange(WIDTH, dtype=np.int64), return_index=True)[1]
+        first = np.unique(row_keys(polygons), return_index=True)[1]
         found.append(polygons[first[np.argsort(-violation[violation > _VIOLATION][first], kind="stable")[: most // 2]]])
     return np.concatenate(found)
 

@@ -18,7 +18,7 @@ from .process import Process
 _TRIED = 3  # of the best points of a turn, until one passes
 _LOOSE, _STRICT = 1e-6, 1e-9  # its tolerance at first, and in a second search if that has left a gap
 _ROUNDING = 1e-11  # taken off its bound
-_LAST_LOOK = 0.7  # seconds for that after the time limit or Ctrl-C
+_LAST_LOOK = 0.7  # seconds to examine its points after the time limit or Ctrl-C
 _TROUBLES = {
     "optimal": "tolerance",
     "infeasible": "tolerance",
